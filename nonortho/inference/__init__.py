@@ -1,0 +1,1 @@
+"""Linear functions of the cell means: their builders, and the one tester."""

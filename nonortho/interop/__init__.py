@@ -1,0 +1,1 @@
+"""Neighbours: statsmodels, files and the command line."""

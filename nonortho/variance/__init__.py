@@ -1,0 +1,1 @@
+"""Random terms: expected mean squares, variance components and exact methods."""
