@@ -1,0 +1,45 @@
+"""Piecewise polynomials: stand-ins for smooth functions that are costly to evaluate, and the matching quadrature."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+Curve = Callable[[np.ndarray], np.ndarray]
+
+
+def interpolant(function: Curve, low: float, high: float, panels: int, points: int = 10) -> Curve:
+    """Interpolate at the Chebyshev points of equal panels. Outside [low, high] the result stays constant.
+
+    The function is called once, on a flat array.
+    """
+    width = (high - low) / panels
+    nodes = np.cos(np.pi * (np.arange(points) + 0.5) / points)
+    grid = low + width * (np.arange(panels) + (nodes[:, None] + 1) / 2)
+    coefficients = np.linalg.solve(np.vander(nodes), function(grid.ravel()).reshape(grid.shape))
+
+    def evaluate(x: np.ndarray) -> np.ndarray:
+        position = np.clip((x - low) / width, 0, panels)
+        panel = np.minimum(position.astype(np.intp), panels - 1)
+        local = 2 * (position - panel) - 1
+        value = coefficients[0].take(panel)
+        for row in coefficients[1:]:
+            value *= local
+            value += row.take(panel)
+        return value
+
+    return evaluate
+
+
+def gauss_legendre(low: np.ndarray, high: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for each of many intervals, along a new last axis."""
+    nodes, weights = _standard_rule(points)
+    half = (high - low)[..., None] / 2
+    return low[..., None] + half * (nodes + 1), half * weights
+
+
+@cache
+def _standard_rule(points: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.polynomial.legendre.leggauss(points)
