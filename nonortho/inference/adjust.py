@@ -66,7 +66,8 @@ def _rule(
     if method == "bonferroni":
         return lambda t, df: np.minimum(count * t_tail(t, df), 1), lambda df: t_critical(alpha / count, df)
     if method in ("holm", "fdr_bh"):
-        return lambda t, df: _stepwise(method, t_tail(t, df), count), lambda df: t_critical(alpha / count, df)
+        stepwise = _holm if method == "holm" else _benjamini_hochberg
+        return lambda t, df: stepwise(t_tail(t, df), count), lambda df: t_critical(alpha / count, df)
     return t_tail, lambda df: t_critical(alpha, df)
 
 
@@ -94,8 +95,16 @@ def _scheffe_critical(alpha: float, df: np.ndarray, rank: int) -> np.ndarray:
     return np.sqrt(np.where(df < 1e10, square, special.chdtri(rank, alpha)))
 
 
-def _stepwise(method: str, pvalues: np.ndarray, count: int) -> np.ndarray:
+def _holm(pvalues: np.ndarray, count: int) -> np.ndarray:
+    """Holm (1979). statsmodels' version runs the garbage collector, which costs 50 ms or more for each family."""
+    order = np.argsort(pvalues)
+    stepped = np.empty_like(pvalues)
+    stepped[order] = np.maximum.accumulate(pvalues[order] * (count - np.arange(len(pvalues))))
+    return np.minimum(stepped, 1)
+
+
+def _benjamini_hochberg(pvalues: np.ndarray, count: int) -> np.ndarray:
     from statsmodels.stats.multitest import multipletests
 
     padded = np.concatenate([pvalues, np.ones(count - len(pvalues))])
-    return multipletests(padded, method=method)[1][: len(pvalues)]
+    return multipletests(padded, method="fdr_bh")[1][: len(pvalues)]

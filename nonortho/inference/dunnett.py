@@ -48,7 +48,8 @@ def _distinct_rows(correlation: np.ndarray) -> np.ndarray:
 def _canonical(correlation: np.ndarray) -> np.ndarray:
     """Give the rows an order and signs that depend only on their correlations, so that the draws do too.
 
-    Rows are ranked by their total correlation, and ties by their correlation with those already placed.
+    Rows are ranked by their total correlation, and ties by their correlation with those already placed. A highly
+    regular matrix can leave ties even so; the order of its rows then matters as much as the seed does.
     """
     size = np.abs(correlation)
     rank = np.unique(np.sort(size, axis=1).sum(axis=1), return_inverse=True)[1]

@@ -67,7 +67,7 @@ class LargestT:
     def __init__(self, known_variance_tail: Curve, count: int) -> None:
         self.count = count
         scan = np.concatenate([np.geomspace(_NEGLIGIBLE, 0.5, 24), np.arange(0.75, 7, 0.25)])
-        first_drop = np.argmax(known_variance_tail(scan) < 1 - _NEGLIGIBLE)
+        first_drop = int(np.argmax(known_variance_tail(scan) < 1 - _NEGLIGIBLE))
         self._log_floor = float(np.log(scan[max(first_drop - 1, 0)]))  # up to this z, the tail is 1
 
         def log_inflation(log_z: np.ndarray) -> np.ndarray:

@@ -57,8 +57,8 @@ def _nodes(z: np.ndarray, loadings: np.ndarray, least_spread: float) -> tuple[np
     """Quadrature over X >= 0 for each z: the integrand is even, and row i's share of it lies near λ_i z."""
     low, high = np.maximum(loadings[0] * z - 7.5, 0)[:, None], loadings[-1] * z[:, None] + 7.5
     # A loading near 1 makes a step near X = z, as narrow as its spread: halve the panels on the way there.
-    offsets = 0.5 ** np.arange(int(-np.log2(least_spread)) + 1 if least_spread < 0.5 else 0)
-    near_step = z[:, None] + np.concatenate([-offsets, np.zeros(min(len(offsets), 1)), offsets])
+    halvings = 0.5 ** np.arange(int(-np.log2(least_spread)) + 1)
+    near_step = z[:, None] + np.array([*-halvings, 0, *halvings] if least_spread < 0.5 else [])
     edges = np.sort(np.hstack([low + (high - low) * np.linspace(0, 1, 11), np.clip(near_step, low, high)]))
     x, weights = gauss_legendre(edges[:, :-1], edges[:, 1:], 14)
     return x.reshape(len(z), -1), weights.reshape(len(z), -1)
