@@ -49,6 +49,7 @@ FORMS = {
     "index of pandas": CLEAN.to_csv(),
     "write.csv": CLEAN.set_axis(list("1234")).to_csv(quoting=csv.QUOTE_NONNUMERIC),
     "write.table": CLEAN.set_axis(list("1234")).to_csv(sep=" ", index_label=False, quoting=csv.QUOTE_NONNUMERIC),
+    "each line in quotes": "".join(f'"{line}"\n' for line in TEXT.splitlines()),
     "gzip": gzip.compress(TEXT.encode()),
 }
 
@@ -64,6 +65,7 @@ def test_forms_that_need_no_remark(save, form):
         (HEAD + ",,kg\n" + BODY, "Line 2 .* units"),
         (HEAD + "(name),(no.),(t/ha)\n" + BODY, "Line 2 .* units"),
         (HEAD + "-,-,-\n" + BODY, "Line 2 .* units"),
+        (HEAD + ",,-\n" + BODY, "Line 2 .* units"),
         ("Operator,Kim\nRows,4\n\n" + TEXT, "from line 4"),
         ("Harvest, east field, 2031\n" + TEXT, "from line 2"),
         ("# oats, east field, dry\n" + TEXT, "from line 2"),
@@ -105,6 +107,13 @@ def test_observations_are_not_mistaken_for_other_rows(save, text):
     assert len(read_table(save(text))) == 4
 
 
+@pytest.mark.parametrize("body", ["r,lost\np,1\np,2\nq,3\nq,4\n", "p,1\np,2\n\nr,eaten\nq,3\nq,4\n"])
+def test_a_failed_measurement_is_not_a_header(save, body):
+    with pytest.warns(DesignWarning, match="not a number"):
+        table = read_table(save("a,y\n" + body))
+    assert list(table) == ["a", "y"] and len(table) == 5
+
+
 def test_quoted_fields_keep_separators_and_line_breaks(save):
     table = read_table(save('"dry\nmass",note\n1.5,"wet; windy\nlate"\n2.5,"5"" pot, cracked"\n'))
     assert table.to_dict("list") == {"dry mass": [1.5, 2.5], "note": ["wet; windy\nlate", '5" pot, cracked']}
@@ -123,6 +132,7 @@ def test_a_repeated_name_gets_a_free_number(save):
 @pytest.mark.parametrize(
     "content, message",
     [
+        (HEAD + "Total,6,19.5\n" + BODY, "Line 2 is labelled 'Total'"),
         ("a,1.5\nb,2.5\na,3.5\n", "line 1, which looks like data"),
         (TEXT + "None,7.5\nNone,3,8.5\n", "fewer than 3 fields, first line 6"),
         ('a,y,note\np,1,"\nq,2,"\np,3,x\n', "Line 2 .* swallowed"),

@@ -131,7 +131,7 @@ def _not_numbers(reading: _Reading) -> pd.Series:
         return _as_text(column)
     warn(
         f"{locate(column, spellings[reading.present][bad][0])}, is not a number like the others, so the column was "
-        f"kept as text ({n_bad} such entries in all). If it holds numbers, correct or empty those entries."
+        f"kept as text. If it holds numbers, correct or empty each such entry ({n_bad} in all)."
     )
     # With the rest in Python's notation, a model that is given this column points at the true culprit.
     labels = spellings.where(reading.present).to_numpy(object, copy=True)

@@ -15,6 +15,8 @@ from nonortho.interop.files.notation import is_number
 # The comma is last, and so loses a tie: it is also a decimal mark and a part of many labels.
 _SEPARATORS = "\t;|,"
 _DECLARATION = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+# A spreadsheet that opens a file with the wrong separator saves each line as one quoted field.
+_WRAPPED = re.compile(r'(?=.*[,;\t])"(?:[^"]|"")*"\n?')
 _PROBE_LINES = 200
 
 
@@ -36,10 +38,12 @@ def unclosed_quote(line: int) -> DataError:
 
 
 def find_separator(content: bytes) -> tuple[str, bytes]:
-    """Return the separator, and the content with Excel's ``sep=`` line emptied so that lines keep their numbers."""
+    """Return the separator and the content to split. Excel's ``sep=`` line is emptied, so lines keep their numbers."""
     if declared := _DECLARATION.match(content):
         return declared[1].decode(), content[declared.end() :]
     lines = [line for line in islice(_lines(content), _PROBE_LINES) if line.strip()]
+    if lines and all(map(_WRAPPED.fullmatch, lines)):
+        return find_separator(b"\n".join(line[1:-1].replace(b'""', b'"') for line in content.split(b"\n")))
     probe = "".join(lines)
     tabs_only_pad = not re.search(r"[^,;\t]\t+[^,;\t\n]", probe) and re.search(r"[,;]\t", probe)
     runs = {mark: _longest_run(probe, mark) for mark in _SEPARATORS if not (mark == "\t" and tabs_only_pad)}

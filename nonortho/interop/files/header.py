@@ -18,6 +18,8 @@ _UNIT = re.compile(
     r"|(?:kilo|centi|milli|micro)?(?:gram|met(?:er|re)|lit(?:er|re)|second)s|tonnes|pounds|inches|percent",
     re.IGNORECASE,
 )
+# What is written where a measurement failed: it makes neither a name nor a unit.
+_NO_READING = re.compile(r"[\d<>~+-].*|lost|none|absent|failed|error|unknown|trace|n\.?d\.?|bdl|lod|tbd", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class _Top:
         """Tell a row of units from a first observation with a mistyped number."""
         row, names = self.rows[position], self.rows[position - 1].fields
         words = self.words(row)
-        if _filled(row) > 1 and not "".join(row.fields).strip("-–—="):
+        if not "".join(row.fields).strip("-–—="):
             return True  # A dash for each column that has no unit, or a rule under the names.
         if not words or any(map(is_number, row.fields)) or self._recurs(position) or row.fields == names:
             return False
@@ -105,7 +107,7 @@ class _Top:
             return True
         labels = [text for text in row.fields if not is_missing(text) and text not in words and text not in names]
         has_label_columns = self.width > len(self.numeric)
-        return not any(word[0].isdigit() for word in words) and (len(words) > 1 or (has_label_columns and not labels))
+        return not any(map(_NO_READING.fullmatch, words)) and (len(words) > 1 or (has_label_columns and not labels))
 
     def _recurs(self, position: int) -> bool:
         """Whether a label of this row comes again in its column, as a factor's level does."""
@@ -121,7 +123,7 @@ class _Top:
             _named(row) >= self.width
             and not any(map(is_number, row.fields))
             and len(words) == len(self.numeric)
-            and all(re.match(r"[^\d<>~+-]", word) for word in words)
+            and not any(map(_NO_READING.fullmatch, words))
             and any(is_number(text) for later in self.rows[position + 1 :] for text in later.fields) == bool(words)
             and not self._recurs(position)
         )
@@ -142,5 +144,7 @@ class _Top:
         # Two rows of words over replicated levels: the lower is the nearer to the data.
         over_levels = len(words) == 1 and self._recurs(position + 1) and not any(map(is_missing, row.fields))
         is_group_names = above is rival and (over_levels or len(set(rival_names)) < len(rival_names))
-        starts_a_block = row.line > above.line + 1 and not self._recurs(position - 1)
-        return is_group_names or starts_a_block or (is_detail and not self._recurs(position - 1))
+        between = self.rows[best + 1 : position]
+        follows_data = len(words) == 1 and len(between) > 1 and not any(map(self.words, between))
+        starts_a_block = row.line > above.line + 1 and not follows_data
+        return is_group_names or ((starts_a_block or is_detail) and not self._recurs(position - 1))

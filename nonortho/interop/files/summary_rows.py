@@ -33,7 +33,9 @@ def keep_observations(cells: pd.DataFrame, names: list[str]) -> pd.DataFrame:
         return cells
     cells = _leave_out(cells, _repeated_headers(cells, names), "a repeat of the header")
     cells = _leave_out(cells, _closing_rows(cells), "totals or notes under the table")
-    return _leave_out(cells, _subtotals(cells), "subtotals")
+    cells = _leave_out(cells, _subtotals(cells), "subtotals")
+    _warn_of_lone_totals(cells)
+    return cells
 
 
 def _leave_out(cells: pd.DataFrame, lines: list[int], kind: str) -> pd.DataFrame:
@@ -97,7 +99,7 @@ def _is_closing(cells: pd.DataFrame, row: int) -> bool:
         return has_gap and row > 2 and _sums_up(cells, row)
     among_numbers = all(map(is_number, cells[position].iloc[:row].tail(50).dropna()))
     set_apart = cells.index[row] > cells.index[row - 1] + 1
-    if _TOTAL.fullmatch(label) or among_numbers:
+    if _TOTAL.fullmatch(label) or label.casefold() == "mean" or among_numbers:
         return True
     if _HAS_TOTAL.search(label) or _STATISTIC.fullmatch(label):
         lacks_label = any(not text and is_word(str(cells[column].iloc[0])) for column, text in enumerate(texts))
@@ -123,9 +125,9 @@ def _sums_up(cells: pd.DataFrame, row: int, *, or_mean: bool = False, skip: np.n
 def _subtotals(cells: pd.DataFrame) -> list[int]:
     """Find rows labelled as totals, if in some column each is the sum of the rows since the one before."""
     labelled = np.zeros(len(cells), bool)
-    for _, column in cells.items():
-        if is_text(column) and len(column.cat.categories) < max(1000, len(column) // 2):
-            labelled |= column.isin(list(filter(_HAS_TOTAL.search, column.cat.categories))).to_numpy()
+    for column in _factors(cells):
+        if totals := list(filter(_HAS_TOTAL.search, column.cat.categories)):
+            labelled |= column.isin(totals).to_numpy()
     rows = np.flatnonzero(labelled)
     if 0 < len(rows) < len(cells) / 2:
         for _, column in cells.items():
@@ -134,3 +136,20 @@ def _subtotals(cells: pd.DataFrame) -> list[int]:
             if running[rows].any() and np.allclose(np.diff(running[rows], prepend=0), numbers[rows], rtol=1e-3, atol=0):
                 return cells.index[rows].tolist()
     return []
+
+
+def _warn_of_lone_totals(cells: pd.DataFrame) -> None:
+    for column in _factors(cells):
+        for label in filter(_TOTAL.fullmatch, column.cat.categories):
+            lines = cells.index[column == label]
+            if len(lines) == 1:
+                warn(
+                    f"{lines.name.title()} {lines[0]} is labelled {label!r} but was kept as an observation. "
+                    "If it sums up other rows, delete it."
+                )
+
+
+def _factors(cells: pd.DataFrame) -> list[pd.Series]:
+    """The text columns, but for long ones of identifiers, which would be slow to search."""
+    most = max(1000, len(cells) // 2)
+    return [column for _, column in cells.items() if is_text(column) and len(column.cat.categories) < most]
