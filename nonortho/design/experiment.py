@@ -1,0 +1,170 @@
+"""A formula and its data, reduced and checked: everything that the solvers and the builders start from."""
+
+from __future__ import annotations
+
+import itertools
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nonortho.design import slips
+from nonortho.design.cells import Cells
+from nonortho.design.chunks import Rows, Summary
+from nonortho.design.formula.coding import Coding, Sample, check_contrast, code_terms
+from nonortho.design.nesting import Nesting, find_nesting, with_implied_nesting
+from nonortho.design.reading import Reading
+from nonortho.design.terms import Structure, Term, build_structure
+from nonortho.design.values import value_of
+from nonortho.errors import DataError, FormulaError, NonorthoError, check_dense, listing, suggestion, warn
+from nonortho.matrices import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    structure: Structure
+    summary: Summary
+    n_dropped: int
+    kept_rows: Rows | None
+
+    @property
+    def cells(self) -> Cells:
+        return self.summary.cells
+
+    @property
+    def levels(self) -> list[list[Any]]:
+        return self.summary.levels
+
+    @cached_property
+    def fixed_cells(self) -> Cells:
+        """The cells of the fixed factors alone."""
+        return self.cells.collapsed(self.structure.fixed_factors) if self.structure.random else self.cells
+
+    @cached_property
+    def nesting(self) -> Nesting:
+        return find_nesting(self.cells, self.structure.terms)
+
+    @cached_property
+    def fixed_nesting(self) -> Nesting:
+        return find_nesting(self.fixed_cells, self.structure.fixed) if self.structure.random else self.nesting
+
+    def empty_cells(self, terms: Sequence[Term], most: int) -> Iterator[tuple[Term, list[tuple[Any, ...]]]]:
+        """Each of these interactions that has empty cells, with the levels of the first few."""
+        for term in terms:
+            factors = self.structure.written_factors(term)
+            if len(factors) > 1:
+                found = sorted(itertools.islice(self.nesting.empty_cells(factors), most))
+                if found:
+                    yield term, [tuple(self.levels[f][c] for f, c in zip(factors, cell, strict=True)) for cell in found]
+
+    def describe_empty_cells(self, terms: Sequence[Term]) -> str:
+        return "; ".join(
+            f"{term.label} at " + listing(f"({', '.join(map(str, cell))})" for cell in cells)
+            for term, cells in itertools.islice(self.empty_cells(terms, 9), 3)
+        )
+
+    def rows(self, purpose: str) -> Rows:
+        if self.kept_rows is None:
+            raise DataError(
+                f"{purpose} needs the rows, but only cell summaries were kept: the data came in pieces, from Dask "
+                "or from from_cells. Pass one table, or call predict() on each piece."
+            )
+        return self.kept_rows
+
+    def labels(self, levels: Mapping[int, Array]) -> pd.Index:
+        """An index of level names, from codes."""
+        if not levels:
+            return pd.Index(["all"])
+        names = [self.structure.factor_names[factor] for factor in levels]
+        values = [pd.Index(self.levels[factor], tupleize_cols=False) for factor in levels]
+        if len(levels) == 1:
+            return values[0].take(next(iter(levels.values()))).rename(names[0])
+        return pd.MultiIndex(values, list(levels.values()), names=names, verify_integrity=False)
+
+    @cached_property
+    def cell_levels(self) -> dict[int, Array]:
+        return {factor: codes[: self.cells.size] for factor, codes in enumerate(self.cells.codes)}
+
+    @cached_property
+    def centre(self) -> Array:
+        return self._point({})
+
+    def point(self, at: Mapping[str, Any] | None = None) -> Array:
+        """The covariate columns, with each underlying column at its mean or at the given value."""
+        if at is not None and not isinstance(at, Mapping):
+            raise NonorthoError(f"at={at!r} must be a dict of covariates and values, such as {{'x': 30}}.")
+        return self._point(at) if at else self.centre
+
+    def _point(self, at: Mapping[str, Any]) -> Array:
+        summary, variables = self.summary, self.structure.formula.variables
+        by_label = {variables[p].label: p for p, width in summary.widths.items() if width == 1}
+        by_label = {label: position for label, position in by_label.items() if label not in summary.totals}
+        for name, value in at.items():
+            if name not in summary.totals and name not in by_label:
+                advice = suggestion(name, [*summary.totals, *by_label])
+                raise FormulaError(f"at= names {name!r}, which is not a covariate that can be set. {advice}")
+            if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+                raise NonorthoError(f"at= must give {name!r} one finite number, not {value!r}.")
+        columns = {name: at.get(name, total / self.cells.nobs) for name, total in summary.totals.items()}
+        frame = {name: pd.Series([float(value)]) for name, value in columns.items()}
+        values = {}
+        for position in summary.widths:
+            variable = variables[position]
+            if variable.label in at and variable.label in by_label:
+                values[position] = np.array([[float(at[variable.label])]])
+            elif position in summary.settable:
+                values[position] = np.asarray(value_of(variable, frame))
+            elif set(at) & set(variable.columns.values()):
+                raise FormulaError(f"{variable.label} depends on more than a value in at=. Set it by that label too.")
+            else:
+                values[position] = summary.product_totals[position][None] / self.cells.nobs
+            if not np.isfinite(values[position]).all():
+                raise DataError(f"{variable.label} is undefined at {columns}. Choose another value with at=.")
+        return np.hstack([np.zeros((1, 0)), *self.structure.products(values, 1)])[0]
+
+    @cached_property
+    def coding(self) -> Coding:
+        """patsy's columns for the fixed terms."""
+        structure, samples = self.structure, {}
+        for position, variable in enumerate(structure.formula.variables):
+            if position in structure.widths:
+                samples[position] = Sample(variable.label, position, width=structure.widths[position])
+            elif position not in self.summary.contrasts:
+                raise FormulaError(f"The coding in {variable.label} did not survive pickling. Fit the model again.")
+            else:
+                levels = self.levels[structure.factor_of[position]]
+                samples[position] = Sample(variable.label, position, levels, self.summary.contrasts[position])
+        widths = {
+            term.label: int(np.prod([self.cells.sizes[f] - 1.0 for f in term.factors])) for term in structure.fixed
+        }
+        if widths:
+            check_dense(sum(widths.values()), f"The coefficients of {max(widths, key=widths.__getitem__)}")
+        terms: list[Sequence[Sample]] = [[samples[v] for v in term.variables] for term in structure.fixed]
+        return code_terms([[], *terms] if structure.formula.intercept else terms)
+
+
+def build_experiment(reading: Reading) -> Experiment:
+    formula, summary = reading.formula, reading.summary
+    structure = build_structure(formula, summary.widths, reading.random)
+    if not structure.with_intercept(structure.terms):
+        raise FormulaError("The formula has no terms. For a mean alone, write 'y ~ 1'.")
+    for position, factor in structure.factor_of.items():
+        variable = formula.variables[position]
+        guessed = variable.bare and not variable.grouping and position not in reading.random
+        if guessed and summary.orders[factor] is None:
+            slips.check_text_factor(variable.name, summary.levels[factor])
+    for name, levels in zip(structure.factor_names, summary.levels, strict=True):
+        slips.check_levels(name, levels)
+    for position, contrast in summary.contrasts.items():
+        if contrast is not None:
+            check_contrast(formula.variables[position].label, summary.levels[structure.factor_of[position]], contrast)
+    for position, values in summary.whole_values.items():
+        slips.check_whole_covariate(formula.variables[position].name, values)
+    if reading.losses.weightless:
+        warn(f"{reading.losses.weightless:,} of the rows have a weight or count of zero, and were dropped.")
+    structure = replace(structure, terms=with_implied_nesting(summary.cells, structure.terms))
+    return Experiment(structure, summary, reading.losses.rows, reading.rows)

@@ -1,0 +1,1 @@
+"""Formulas: the only part of the package that imports patsy."""

@@ -1,0 +1,162 @@
+"""From text to terms: patsy's parser and algebra, with bars, ``^`` and a limit on the expansion."""
+
+from __future__ import annotations
+
+import tokenize
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from patsy import PatsyError, Term
+from patsy.desc import Evaluator, IntermediateExpr
+from patsy.infix_parser import Operator, ParseNode
+from patsy.parse_formula import parse_formula
+
+from nonortho.design.formula.namespace import DEFAULTS
+from nonortho.design.formula.spelling import Spelling, respell
+from nonortho.design.formula.variables import Variable, VariableReader
+from nonortho.errors import MAX_TERMS, FormulaError, TooLargeError, suggestion
+
+_OPERATORS = [Operator("^", 2, 500), Operator("|", 2, 50)]
+_MOST_PRODUCTS = 64 * MAX_TERMS
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula. A term lists positions in `variables`; terms are in R's order."""
+
+    text: str
+    response: Variable
+    variables: tuple[Variable, ...]
+    terms: tuple[tuple[int, ...], ...]
+    intercept: bool
+
+    @property
+    def columns(self) -> list[str]:
+        used = (column for variable in (self.response, *self.variables) for column in variable.columns.values())
+        return list(dict.fromkeys(used))
+
+
+@dataclass(frozen=True)
+class _Grouping:
+    """A variable right of a bar, kept apart from its other uses while the terms expand."""
+
+    factor: Any
+
+
+def parse(text: object, columns: Collection[str], caller: Mapping[str, Any]) -> Formula:
+    if not isinstance(text, str):
+        raise FormulaError(f"The formula must be text, such as 'y ~ a * b', not {type(text).__name__}.")
+    spelling = respell(text, columns, {*caller, *DEFAULTS})
+    try:
+        tree = parse_formula(spelling.text, _OPERATORS)
+        if len(tree.args) < 2:
+            raise spelling.error("The formula has no response. Write it as 'y ~ a * b'.")
+        description = _Expander(spelling).expand(tree)
+        return _formula(description, spelling, columns, caller)
+    except PatsyError as error:
+        span = (error.origin.start, error.origin.end) if error.origin else ()
+        reason = spelling.label(error.message).replace("a noun", "a term")
+        raise spelling.error(f"The formula is broken: {reason}. A whole one reads 'y ~ a * b'.", *span) from None
+    except (tokenize.TokenError, SyntaxError, AssertionError, UnicodeError):
+        raise spelling.error("The formula is broken: check that its brackets and quotes are paired.") from None
+    except (RecursionError, MemoryError):
+        raise spelling.error("The formula is nested too deeply. Compute the variable beforehand.") from None
+
+
+def _formula(description: Any, spelling: Spelling, columns: Collection[str], caller: Mapping[str, Any]) -> Formula:
+    def read(factor: Any) -> Variable:
+        grouping = isinstance(factor, _Grouping)
+        factor = factor.factor if grouping else factor
+        span = (factor.origin.start, factor.origin.end)
+        variable = VariableReader(spelling, span, columns, caller).read(factor.code, grouping)
+        if not variable.columns:
+            name = next(reversed(variable.objects), variable.label)
+            raise spelling.error(f"There is no column {name!r}. {suggestion(name, columns)}", *span)
+        return variable
+
+    left = description.lhs_termlist
+    if len(left) != 1 or len(left[0].factors) != 1 or isinstance(left[0].factors[0], _Grouping):
+        end = spelling.text.index("~")
+        raise spelling.error("There must be one response. For arithmetic on it, write I(y - z) ~ a.", 0, end)
+    right = [term.factors for term in description.rhs_termlist]
+    mentioned = sorted({factor: None for term in right for factor in term}, key=_first_mention)
+    position = {factor: index for index, factor in enumerate(mentioned)}
+    for term in right:
+        if len({isinstance(factor, _Grouping) for factor in term}) > 1:
+            raise spelling.error("A bar cannot be crossed with other terms. Write the whole term in it: (1 | a:g).")
+    terms = sorted((tuple(position[factor] for factor in term) for term in right if term), key=len)
+    response, variables = read(left[0].factors[0]), tuple(map(read, mentioned))
+    if any(variable.code == response.code for variable in variables):
+        raise spelling.error(f"The response {response.label} is also a term. Remove it from the right side.")
+    return Formula(spelling.written, response, variables, tuple(terms), () in right)
+
+
+def _first_mention(factor: Any) -> int:
+    return int((factor.factor if isinstance(factor, _Grouping) else factor).origin.start)
+
+
+class _Expander(Evaluator):
+    """patsy's algebra, from the leaves up, so that long formulas need no recursion and huge ones stop early."""
+
+    def __init__(self, spelling: Spelling) -> None:
+        super().__init__()
+        self.spelling = spelling
+        self.values: dict[int, Any] = {}
+        self.factors: dict[str, Any] = {}
+        self.add_op("|", 2, _Expander._bar)
+        self.add_op("**", 2, _Expander._power)
+        self.add_op("^", 2, _Expander._power)
+
+    def expand(self, tree: ParseNode) -> Any:
+        nodes = [tree]
+        for node in nodes:
+            nodes.extend(node.args[:1] if node.type in ("**", "^") else node.args)
+        for leaf in sorted((node for node in nodes if node.type == "PYTHON_EXPR"), key=lambda node: node.origin.start):
+            # Equal factors share the origin of the first, which gives the order of the cell labels.
+            self.values[id(leaf)] = self.factors.setdefault(leaf.token.extra, super().eval(leaf))
+        for node in reversed(nodes[1:]):
+            if node.type in ("*", ":"):
+                self._check(node, products=len(self.eval(node.args[0]).terms) * len(self.eval(node.args[1]).terms))
+            self.values[id(node)] = self.eval(node)
+            self._check(node, terms=len(self.values[id(node)].terms))
+        return super().eval(tree, require_evalexpr=False)
+
+    def eval(self, tree: ParseNode, require_evalexpr: bool = True) -> Any:
+        return self.values[id(tree)] if id(tree) in self.values else super().eval(tree, require_evalexpr)
+
+    def _check(self, node: ParseNode, terms: int = 0, products: int = 0) -> None:
+        if terms > MAX_TERMS or products > _MOST_PRODUCTS:
+            message = f"This expands past {MAX_TERMS:,} terms. Keep the low orders, as in (a + b + c)^2."
+            raise TooLargeError(str(self.spelling.error(message, node.origin.start, node.origin.end)))
+
+    def _bar(self, tree: ParseNode) -> IntermediateExpr:
+        groups = self.eval(tree.args[1])
+        if tree.args[0].type != "ONE":
+            raise self.spelling.error(
+                "Random slopes are not supported. Write (1 | g), in its own brackets, for a random intercept, and "
+                "(1 | g) + (1 | g:a) for a random interaction with a factor. For a random slope on a covariate, "
+                "use statsmodels' MixedLM.",
+                tree.origin.start,
+                tree.origin.end,
+            )
+        if not groups.terms or any(isinstance(factor, _Grouping) for term in groups.terms for factor in term.factors):
+            raise PatsyError("a bar needs a factor on its right, as in (1 | g)", tree)
+        return IntermediateExpr(False, None, False, [Term(map(_Grouping, term.factors)) for term in groups.terms])
+
+    def _power(self, tree: ParseNode) -> IntermediateExpr:
+        base, exponent = self.eval(tree.args[0]), tree.args[1]
+        digits = exponent.token.extra if exponent.type in ("ONE", "NUMBER") else ""
+        if base.intercept or not digits.isdecimal() or int(digits[:9]) < 1:
+            raise PatsyError("a power takes terms and a positive whole number, as in (a + b)^2", tree)
+        if tree.type == "^" and tree.args[0].type == "PYTHON_EXPR":
+            name = self.spelling.label(tree.args[0].token.extra)
+            raise PatsyError(f"{name}^{digits} would be {name} itself; for a power, write I({name}^{digits})", tree)
+        terms, newest = dict.fromkeys(base.terms), list(base.terms)
+        for _ in range(1, min(int(digits[:9]), len(base.terms))):
+            known = len(terms)
+            for left in base.terms:
+                terms.update(dict.fromkeys(Term(left.factors + right.factors) for right in newest))
+                self._check(tree, terms=len(terms), products=len(base.terms) * len(newest))
+            newest = list(terms)[known:]
+        return IntermediateExpr(False, None, False, list(terms))

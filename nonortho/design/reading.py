@@ -1,0 +1,157 @@
+"""Reading the rows once: from one table, from an iterable of tables, or on Dask's workers."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from nonortho.design.chunks import Rows, Summary, merge, reduce_chunk
+from nonortho.design.formula.namespace import Captured
+from nonortho.design.formula.parsing import Formula, parse
+from nonortho.design.frames import as_table, column_names, is_column_like, is_dask, library
+from nonortho.design.screening import Losses, Screen, screen
+from nonortho.design.terms import random_variables
+from nonortho.errors import DataError, FormulaError, listing, suggestion
+from nonortho.progress import progress
+
+Part = tuple[Summary | None, Losses]
+
+_DASK_FAN_IN = 8
+
+
+@dataclass(frozen=True)
+class Reading:
+    formula: Formula
+    random: set[int]
+    summary: Summary
+    losses: Losses
+    rows: Rows | None
+
+
+def read(text: object, data: Any, random: Sequence[str], choices: Screen, caller: Mapping[str, Any]) -> Reading:
+    table = None if is_dask(data) else as_table(data)
+    stream: Iterator[Any] = iter(())
+    if table is None and not is_dask(data):
+        data, stream = _peek(data)
+    names = column_names(data if table is None else table)
+    outside = {} if table is None else _outside_columns(str(text), names, table, caller)
+    formula = parse(text, dict.fromkeys([*names, *outside]), caller)
+    chosen = random_variables(formula, random)
+    choices = replace(
+        choices, columns=formula.columns, outside={c: outside[c] for c in formula.columns if c in outside}
+    )
+    if choices.summary_columns is not None and not formula.response.bare:
+        raise FormulaError(f"{formula.response.label} cannot be computed from cell means. Name the column of means.")
+
+    rows = summary = None
+    if table is not None:
+        chunk = screen(table, choices)
+        losses = chunk.losses
+        if len(chunk.index):
+            summary, rows = reduce_chunk(formula, chosen, chunk, partial=False)
+    elif is_dask(data):
+        summary, losses = _reduce_on_workers(formula, chosen, choices, data)
+    else:
+        _refuse_row_arrays(choices)
+        summary, losses = _reduce_stream(formula, chosen, choices, stream)
+    if summary is None:
+        causes = listing(f"{name!r} is missing in {count:,}" for name, count in losses.missing.most_common())
+        raise DataError(
+            f"No rows are left to analyse{': ' + causes if causes else ''}. Check the data, the subset and the weights."
+        )
+    return Reading(formula, chosen, summary, losses, None if choices.summary_columns else rows)
+
+
+def _outside_columns(text: str, names: Sequence[str], table: Any, caller: Mapping[str, Any]) -> dict[str, Any]:
+    """The caller's arrays with one value a row. As columns, they follow the subset and the missing values."""
+    words = set(re.findall(r"\w+", text)) - set(names) - set(re.findall(r"(?:=|C\([^(),]*,)\s*(\w+)", text))
+    if not hasattr(table, "__len__"):
+        return {}
+    found = {word: caller[word] for word in words if word in caller and is_column_like(caller[word], len(table))}
+    return {word: value for word, value in found.items() if getattr(value, "ndim", 1) == 1}
+
+
+def _peek(data: Any) -> tuple[Any, Iterator[Any]]:
+    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+        raise DataError(f"data must be a table, not a file name. Read it first: nonortho.read_table({str(data)!r}).")
+    tables = map(_table_or_error, data if isinstance(data, Iterable) else [data])
+    first = next(tables, None)
+    if first is None:
+        raise DataError("No rows are left to analyse: the iterable is empty. A generator can be read only once.")
+    return first, itertools.chain([first], tables)
+
+
+def _table_or_error(chunk: Any) -> Any:
+    table = as_table(chunk)
+    if table is None:
+        raise DataError(
+            "data must be a pandas, Polars, Arrow or Dask table, a dict of columns, or an iterable of tables, but "
+            f"it gave {type(chunk).__name__}."
+        )
+    return table
+
+
+def _refuse_row_arrays(choices: Screen) -> None:
+    if choices.subset is not None:
+        raise DataError("subset needs one table, but these data come in pieces. Filter each piece instead.")
+    if choices.weights is not None and not isinstance(choices.weights, str):
+        raise DataError("These data come in pieces, so weights must be the name of a column.")
+
+
+def _reduce_part(formula: Formula, random: set[int], choices: Screen, table: Any) -> Part:
+    chunk = screen(table, choices)
+    return (reduce_chunk(formula, random, chunk, partial=True)[0] if len(chunk.index) else None), chunk.losses
+
+
+def _merge_parts(formula: Formula, *parts: Part) -> Part:
+    losses = Losses()
+    for _, lost in parts:
+        losses.add(lost)
+    summaries = [summary for summary, _ in parts if summary is not None]
+    return (merge(formula, summaries) if summaries else None), losses
+
+
+def _reduce_stream(formula: Formula, random: set[int], choices: Screen, tables: Iterator[Any]) -> Part:
+    """Merge whenever the waiting summaries outgrow the merged one, which keeps both time and memory in bounds."""
+    parts: list[Part] = []
+    merged_size = waiting = 0
+    for table in progress(tables, "Reading chunks"):
+        parts.append(_reduce_part(formula, random, choices, table))
+        waiting += _size(parts[-1])
+        if waiting > merged_size:
+            parts = [_merge_parts(formula, *parts)]
+            merged_size, waiting = _size(parts[0]), 0
+    return _merge_parts(formula, *parts)
+
+
+def _size(part: Part) -> int:
+    return 1 if part[0] is None else part[0].cells.rows
+
+
+def _reduce_on_workers(formula: Formula, random: set[int], choices: Screen, frame: Any) -> Part:
+    import dask
+
+    if library(choices.subset).startswith("dask"):
+        frame, choices = frame[choices.subset], replace(choices, subset=None)
+    _refuse_row_arrays(choices)
+    wanted = {*choices.columns, *([choices.weights] if choices.weights else []), *(choices.summary_columns or ())}
+    for name in wanted - set(column_names(frame)):
+        raise DataError(f"The data have no column {name!r}. {suggestion(name, column_names(frame))}")
+    frame = frame[[column for column in frame.columns if str(column) in wanted]]
+    # Dask's own pickler can ship local functions, which `Captured` would leave behind.
+    plain = [
+        replace(variable, objects=dict(variable.objects), learned=Captured())
+        for variable in (formula.response, *formula.variables)
+    ]
+    shipped = replace(formula, response=plain[0], variables=tuple(plain[1:]))
+    reduce = dask.delayed(partial(_reduce_part, shipped, random, choices), pure=False)
+    combine = dask.delayed(partial(_merge_parts, shipped), pure=False)
+    parts = [reduce(partition) for partition in frame.to_delayed()]
+    while len(parts) > 1:
+        parts = [combine(*parts[start : start + _DASK_FAN_IN]) for start in range(0, len(parts), _DASK_FAN_IN)]
+    summary, losses = parts[0].compute()
+    return summary, losses

@@ -1,0 +1,71 @@
+"""Slips in the data that would give a plausible table for the wrong model."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from nonortho.errors import DataError, listing, warn
+
+FEW_VALUES = 12
+
+
+def check_whole_covariate(name: str, values: Collection[float]) -> None:
+    if len(values) <= FEW_VALUES:
+        warn(
+            f"{name} holds only {len(values)} different whole numbers, and is fitted as a straight line. Write "
+            f"C({_quoted(name)}) to make it a factor, or I({_quoted(name)}) to keep the slope without this warning."
+        )
+
+
+def check_text_factor(name: str, levels: Sequence[Any]) -> None:
+    """Refuse a column of numbers that a stray entry has turned into text."""
+    if len(levels) <= FEW_VALUES or not any(isinstance(level, str) for level in levels):
+        return
+    strays = [level for level in levels if not _is_number(str(level).replace(",", "."))]
+    if 10 * len(strays) <= len(levels):
+        strays = strays or [level for level in levels if not _is_number(level)]
+        cause = (
+            f"but {strays[0]!r} is not a number" if strays else f"but they are stored as text, such as {levels[0]!r}"
+        )
+        raise DataError(
+            f"{name} looks like a column of numbers, {cause}. For a covariate, correct it and convert it with "
+            f"pandas.to_numeric; for a factor, write C({_quoted(name)})."
+        )
+
+
+def check_levels(name: str, levels: Sequence[Any]) -> None:
+    if len(levels) < 2:
+        raise DataError(
+            f"The factor {name} has only one level, {levels[0]!r}, in the rows that are used. Remove it from the "
+            "formula, or check the subset and the missing values."
+        )
+    if not any(isinstance(level, str) for level in levels):
+        return
+    alike = defaultdict(list)
+    for level in levels:
+        alike[str(level).strip().casefold()].append(level)
+    if twins := [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]:
+        warn(
+            f"Some levels of {name} differ only in letter case or outer spaces, and count as different: "
+            f"{listing(twins)}. If they are the same, spell them alike."
+        )
+
+
+def explain_text_response(label: str, levels: Sequence[Any]) -> DataError:
+    example = next((level for level in levels if not _is_number(level)), None)
+    cause = f"it holds {example!r}" if example is not None else "it is stored as text or categories"
+    return DataError(f"The response {label} must be numeric, but {cause}. Correct it, then use pandas.to_numeric.")
+
+
+def _is_number(level: Any) -> bool:
+    try:
+        float(level)
+    except (TypeError, ValueError):
+        return False
+    return "_" not in str(level)
+
+
+def _quoted(name: str) -> str:
+    return name if name.replace(".", "_").isidentifier() else f"`{name}`"

@@ -1,0 +1,224 @@
+"""The model's terms, once the data have said which variables are factors and which are covariates."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nonortho.design.formula.parsing import Formula
+from nonortho.errors import FormulaError, check_dense, suggestion
+from nonortho.matrices import Array
+
+
+@dataclass(frozen=True)
+class Term:
+    """One indicator column for each observed combination of `factors`, times the product of `covariates`."""
+
+    label: str
+    factors: tuple[int, ...] = ()  # sorted; a random term also has those in which it is nested
+    covariates: tuple[int, ...] = ()  # sorted positions among the formula's variables
+    variables: tuple[int, ...] = ()  # as written
+    random: bool = False
+
+    def within(self, factors: Collection[int]) -> bool:
+        return all(factor in factors for factor in self.factors)
+
+    def contains(self, other: Term) -> bool:
+        """Whether it has all of the other's variables, and more."""
+        more = len(self.factors) + len(self.covariates) > len(other.factors) + len(other.covariates)
+        return more and other.within(self.factors) and all(c in self.covariates for c in other.covariates)
+
+
+INTERCEPT = Term("Intercept")
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Factors, covariate columns and terms. Factors are in the order in which the formula first names them."""
+
+    formula: Formula
+    factor_of: dict[int, int]  # variable -> factor
+    factor_names: tuple[str, ...]
+    widths: dict[int, int]  # covariate variable -> its number of columns
+    terms: tuple[Term, ...]
+
+    @cached_property
+    def slots(self) -> dict[tuple[int, ...], range]:
+        """Where each product of covariates lies among the values; the constant is at zero."""
+        slots: dict[tuple[int, ...], range] = {(): range(1)}
+        end = 1
+        for product in sorted(dict.fromkeys(term.covariates for term in self.terms if term.covariates), key=len):
+            slots[product] = range(end, end + math.prod(self.widths[variable] for variable in product))
+            end = slots[product].stop
+            check_dense(end, f"The term {self.product_label(product)}")
+        return slots
+
+    @cached_property
+    def slope_factors(self) -> tuple[int, ...]:
+        return factors_in(term for term in self.terms if term.covariates)
+
+    @cached_property
+    def fixed(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.terms if not term.random)
+
+    @cached_property
+    def random(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.terms if term.random)
+
+    @cached_property
+    def fixed_factors(self) -> tuple[int, ...]:
+        return factors_in(self.fixed)
+
+    def with_intercept(self, terms: Sequence[Term]) -> tuple[Term, ...]:
+        """A model's terms with its intercept. Any factor spans one, so ``0 + a`` has it too."""
+        spanned = self.formula.intercept or any(not term.covariates for term in terms)
+        return (INTERCEPT, *terms) if spanned else tuple(terms)
+
+    def written_factors(self, term: Term) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(self.factor_of[v] for v in term.variables if v in self.factor_of))
+
+    def product_label(self, covariates: Sequence[int]) -> str:
+        return ":".join(self.formula.variables[variable].label for variable in covariates)
+
+    def products(self, covariates: Mapping[int, Array], rows: int) -> list[Array]:
+        """The covariate columns, in the order of `slots`."""
+        blocks = []
+        for product in list(self.slots)[1:]:
+            block = covariates[product[0]]
+            for variable in product[1:]:
+                block = (block[:, :, None] * covariates[variable][:, None, :]).reshape(rows, -1)
+            blocks.append(block)
+        return blocks
+
+    def factor(self, name: object) -> int:
+        """The factor with this label or bare name."""
+        for variable, factor in self.factor_of.items():
+            if _plain(name) in self._spellings(variable):
+                return factor
+        if any(_plain(name) in self._spellings(variable) for variable in self.widths):
+            raise FormulaError(f"{name} is a covariate, not a factor. To make it one, write C({name}) in the formula.")
+        raise FormulaError(f"The model has no factor {name!r}. {suggestion(name, self.factor_names)}")
+
+    def factors(self, spec: object) -> tuple[int, ...]:
+        """The factors in ``"a:b"``, or in a list of names."""
+        if isinstance(spec, list | tuple):
+            found = tuple(factor for name in spec for factor in self.factors(name))
+        elif any(_plain(spec) in self._spellings(variable) for variable in self.factor_of):
+            found = (self.factor(spec),)
+        else:
+            found = tuple(map(self.factor, _split(str(spec))))
+        if len(set(found)) < len(found):
+            raise FormulaError(f"{spec!r} names a factor twice. Name each once.")
+        return found
+
+    def term(self, name: object) -> Term:
+        """The term with this label, or with these bare names in any order."""
+        for term in self.terms:
+            if _plain(term.label) == _plain(name):
+                return term
+        parts = [_plain(part) for part in _split(str(name))]
+        for term in self.terms:
+            if len(parts) == len(term.variables) and all(self._spellings(v) & set(parts) for v in term.variables):
+                return term
+        labels = [term.label for term in self.terms]
+        bare = [":".join(self.formula.variables[v].name for v in term.variables) for term in self.terms]
+        raise FormulaError(f"The model has no term {name!r}. {suggestion(name, dict.fromkeys([*bare, *labels]))}")
+
+    def _spellings(self, position: int) -> set[str]:
+        variable = self.formula.variables[position]
+        marked = [f"C({variable.name})"] if position in self.factor_of else []
+        return {_plain(text) for text in (variable.label, variable.name, *marked)}
+
+
+def factors_in(terms: Iterable[Term]) -> tuple[int, ...]:
+    return tuple(sorted({factor for term in terms for factor in term.factors}))
+
+
+def maximal(sets: Iterable[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    """The distinct sets of factors that lie in no other, in their order."""
+    distinct = {factors: frozenset(factors) for factors in sets}
+    kept: list[frozenset[int]] = []
+    for members in sorted(distinct.values(), key=len, reverse=True):
+        if not any(members < larger for larger in kept):
+            kept.append(members)
+    chosen = set(kept)
+    return [factors for factors, members in distinct.items() if members in chosen]
+
+
+def indicator_terms(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """The terms without their covariates, and an intercept."""
+    return (INTERCEPT, *{term.factors: Term(term.label, term.factors) for term in terms if term.factors}.values())
+
+
+def random_variables(formula: Formula, random: Sequence[str]) -> set[int]:
+    """The positions of the variables that ``random=`` names."""
+    found = set()
+    for name in random:
+        named = {v.name for v in formula.variables if _plain(name) in (_plain(v.name), _plain(v.label))}
+        if not named:
+            advice = suggestion(name, dict.fromkeys(variable.name for variable in formula.variables))
+            cure = "Name single factors, or write a term as (1 | a:b)." if ":" in name else advice
+            raise FormulaError(f"random={name!r} is not a factor of the formula. {cure}")
+        found |= {position for position, variable in enumerate(formula.variables) if variable.name in named}
+    return found
+
+
+def build_structure(formula: Formula, widths: dict[int, int], random: Collection[int]) -> Structure:
+    """Sort out the terms, given the widths of those variables that are covariates."""
+    variables = formula.variables
+    names = tuple(dict.fromkeys(v.name for position, v in enumerate(variables) if position not in widths))
+    factor_of = {position: names.index(v.name) for position, v in enumerate(variables) if position not in widths}
+    terms: dict[tuple[tuple[int, ...], tuple[int, ...]], Term] = {}
+    for written in formula.terms:
+        term = Term(
+            ":".join(variables[v].label for v in written),
+            tuple(sorted({factor_of[v] for v in written if v in factor_of})),
+            tuple(sorted(v for v in written if v in widths)),
+            written,
+            any(v in random or variables[v].grouping for v in written),
+        )
+        if term.random and term.covariates:
+            raise FormulaError(
+                f"{term.label} would be a random slope, which is not supported. Drop the term, make the covariate a "
+                "factor with C(), or use statsmodels' MixedLM."
+            )
+        twin = terms.setdefault((term.factors, term.covariates), term)
+        if twin is not term and not (twin.random and term.random):
+            kind = "both a fixed and a random term" if twin.random or term.random else f"the same term as {twin.label}"
+            raise FormulaError(f"{term.label} is {kind}. Keep one of the two.")
+    slopes = {term.label for term in terms.values() if term.covariates}
+    # In year + (1 | year) the two rows need two names.
+    named = [replace(t, label=f"C({t.label})") if t.random and t.label in slopes else t for t in terms.values()]
+    if any(term.label == "Residual" for term in named):
+        raise FormulaError("A term cannot be called Residual, the name of the table's last row. Rename the column.")
+    return Structure(formula, factor_of, names, widths, tuple(named))
+
+
+def _plain(name: object) -> str:
+    return re.sub(r"(?<!\w)\s+|\s+(?!\w)|`", "", str(name))
+
+
+def _split(spec: str) -> list[str]:
+    """Split at the colons that lie outside brackets and backticks."""
+    parts, depth = [""], 0
+    for piece in re.findall(r"`[^`]*`|.", spec, re.DOTALL):
+        depth += (piece in ("(", "[")) - (piece in (")", "]"))
+        if piece in (":", "*") and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    return [part.strip() for part in parts]
+
+
+def slot_of(structure: Structure, picks: Mapping[int, Array], width: int) -> Array:
+    """The position among the values of each product of the picked covariate columns."""
+    product = tuple(sorted(picks))
+    offset = np.zeros(width, np.intp)
+    for variable in product:
+        offset = offset * structure.widths[variable] + picks[variable]
+    return structure.slots[product].start + offset
