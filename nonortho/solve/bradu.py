@@ -1,0 +1,78 @@
+"""Bradu's (1965) stepwise elimination of the factors, on their count tables.
+
+Eliminating factor k replaces each remaining table N_ij by ``N_ij - N_ik N_kk⁻ N_kj`` (6.4). An interaction is one
+more factor (section 1). The paper assumes a connected layout (3.3); here a level that earlier steps have used up
+is dropped, and its degree of freedom with it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nonortho.matrices import Array, cross, dense, scale_rows
+from nonortho.progress import progress
+from nonortho.solve.cls import orthogonalize
+from nonortho.solve.columns import Columns
+from nonortho.solve.count_tables import later_tables, lead_tables
+from nonortho.solve.factorization import Factorization
+from nonortho.solve.rank import DEPENDENT, cholesky_columns, solve_upper
+
+_ORTHOGONAL = 1e-14
+_DOUBTFUL_PIVOT = 1e-4
+
+
+def eliminate(columns: Columns) -> Factorization:
+    # The largest factor goes first: its own table is diagonal, so its step needs no inverse.
+    root, scale = columns.scale[: columns.lead], columns.scale[columns.lead :]
+    coupling = scale_rows(lead_tables(columns), 1 / root)
+    tables = later_tables(columns)
+    tables -= cross(coupling, coupling)
+    tables /= scale
+    tables /= scale[:, None]
+
+    ends = [block.columns.stop - columns.lead for block in columns.rest]
+    kept, _ = eliminate_in_turn(tables, ends)
+    dropped = np.setdiff1d(np.arange(len(scale)), kept)
+    tables *= scale
+    upper = tables if np.array_equal(kept, np.arange(len(scale))) else tables[np.ix_(kept, kept)]
+    result = Factorization(root, coupling, kept, upper, dropped, tables[np.ix_(kept, dropped)], columns.scale)
+    # Cross-products cannot tell a near dependence from a true one; the reduced rows can.
+    return orthogonalize(columns, lead_first=True) if _is_doubtful(columns, result) else result
+
+
+def eliminate_in_turn(tables: Array, ends: Sequence[int]) -> tuple[Array, int]:
+    """Overwrite scaled tables with their triangular root. Give the kept columns, and how many steps were skipped."""
+    kept, skipped = [np.zeros(0, np.intp)], 0
+    for start, end in progress(list(zip([0, *ends], ends, strict=False)), "Eliminating"):
+        own = tables[start:end, start:end]
+        levels, upper = cholesky_columns(own)
+        spent = np.setdiff1d(np.arange(end - start), levels)
+        own[np.ix_(levels, spent)] = solve_upper(upper, own[np.ix_(levels, spent)], transposed=True)
+        own[np.ix_(levels, levels)] = upper
+        tables[start:end, :start] = 0.0
+        kept.append(start + levels)
+
+        # A factor that is orthogonal to this one has nothing to be adjusted for (section 10).
+        across = tables[kept[-1], end:]
+        linked = np.flatnonzero(np.abs(across).max(axis=0, initial=0.0) > _ORTHOGONAL)
+        tables[start:end, end:] = 0.0
+        if len(linked):
+            across = solve_upper(upper, across[:, linked], transposed=True)
+            tables[np.ix_(kept[-1], end + linked)] = across
+            later = tables[end:, end:]
+            later[np.s_[:, :] if len(linked) == len(later) else np.ix_(linked, linked)] -= across.T @ across
+        else:
+            skipped += end < len(tables)
+    return np.concatenate(kept), skipped
+
+
+def _is_doubtful(columns: Columns, result: Factorization) -> bool:
+    if result.smallest_pivot < _DOUBTFUL_PIVOT:
+        return True
+    if not len(result.dropped):
+        return False
+    # The dropped columns must truly depend on the others: one irregular mix tests them all.
+    mix = np.sin(np.arange(1.0, len(result.dropped) + 1))
+    return bool(np.linalg.norm(columns.times(dense(result.null @ mix))) > DEPENDENT * np.linalg.norm(mix))

@@ -1,0 +1,117 @@
+"""What every question needs from a fit. Fixed, robust and mixed fits differ only in `form` and `freedom`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from nonortho.matrices import Array, Matrix, dense, row_blocks, row_norms, row_products, scale_columns, scale_rows
+from nonortho.solve.columns import Columns
+from nonortho.solve.constraints import Constrained, Equations, constant_part
+from nonortho.solve.factorization import Factorization
+from nonortho.solve.functions import Form, LinearFunctions
+from nonortho.solve.rank import DEPENDENT, cleaned
+
+_NOISE = 1e-13
+
+
+class Freedom(Protocol):
+    """Where the denominator degrees of freedom come from."""
+
+    def each(self, functions: LinearFunctions) -> Array:
+        """For each function's t ratio."""
+
+    def joint(self, functions: LinearFunctions) -> tuple[float, float]:
+        """For the F ratio of independent functions, with a factor by which to multiply that ratio."""
+
+
+@dataclass(frozen=True)
+class ResidualFreedom:
+    df: float
+
+    def each(self, functions: LinearFunctions) -> Array:
+        return np.full(len(functions), float(self.df))
+
+    def joint(self, functions: LinearFunctions) -> tuple[float, float]:
+        return float(self.df), 1.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    columns: Columns
+    coefficients: Array
+    factorization: Factorization
+    equations: Equations | None  # the constraints that it obeys
+    form: Form  # the coefficients' covariance, over `scale`
+    scale: float
+    freedom: Freedom
+
+    def estimate(self, functions: LinearFunctions) -> Array:
+        shift = self.columns.shift * constant_part(self.columns, functions)
+        return functions.mixed(functions.base @ self.coefficients) + shift
+
+    def estimable(self, functions: LinearFunctions) -> Array:
+        """A function is estimable if it ignores what was never observed and what changes no fitted value."""
+        estimable, null, scale = np.ones(len(functions), bool), self.factorization.null, self.columns.scale
+        if functions.beyond is not None:
+            estimable &= _vanishes(functions, functions.beyond, abs(functions.beyond), 0.0)
+        if null.shape[1]:
+            lengths = row_norms(scale_columns(functions.base, 1 / scale))
+            noise = _NOISE * functions.magnitude(lengths) * row_norms(scale_rows(null, scale).T).max()
+            estimable &= _vanishes(functions, functions.base @ null, abs(functions.base) @ abs(null), noise)
+        return estimable
+
+
+def _vanishes(functions: LinearFunctions, values: Matrix, sizes: Matrix, noise: Array | float) -> Array:
+    result, floor = np.empty(len(functions), bool), np.broadcast_to(noise, len(functions))
+    for rows in row_blocks(len(functions), values.shape[1]):
+        mix = None if functions.mix is None else functions.mix[rows]
+        total, size = (values[rows], sizes[rows]) if mix is None else (mix @ values, abs(mix) @ sizes)
+        result[rows] = dense((abs(total) - DEPENDENT * size).max(axis=1)).ravel() <= floor[rows]
+    return result
+
+
+@dataclass(frozen=True)
+class StoredForm:
+    """``K M K'``: a matrix M over the free coefficients, which K maps to the working columns."""
+
+    basis: Matrix
+    matrix: Array
+
+    def _free(self, rows: Matrix) -> Matrix:
+        free = rows @ self.basis
+        if isinstance(free, np.ndarray) and isinstance(self.basis, np.ndarray):
+            return cleaned(free, abs(rows) @ abs(self.basis))
+        return free
+
+    def of(self, rows: Matrix) -> Array:
+        free = self._free(rows)
+        return np.asarray(free @ (free @ self.matrix).T)
+
+    def diagonal(self, rows: Matrix) -> Array:
+        free = self._free(rows)
+        return row_products(free @ self.matrix, free)
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """``G X' diag(variances) X G``: the covariance of a fit whose weights are not the rows' precisions."""
+
+    bread: Factorization | Constrained
+    rows: Matrix
+    variances: Array
+
+    def of(self, rows: Matrix) -> Array:
+        solved, total = self.bread.solve(rows), np.zeros((rows.shape[0],) * 2)
+        for block in row_blocks(len(self.variances), rows.shape[0]):
+            weights = (self.rows[block] @ solved) * np.sqrt(self.variances[block, None])
+            total += weights.T @ weights
+        return total
+
+    def diagonal(self, rows: Matrix) -> Array:
+        solved, total = self.bread.solve(rows), np.zeros(rows.shape[0])
+        for block in row_blocks(len(self.variances), rows.shape[0]):
+            total += self.variances[block] @ (self.rows[block] @ solved) ** 2
+        return np.where(self.bread.diagonal(rows) > 0, total, 0.0)
