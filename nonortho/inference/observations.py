@@ -1,0 +1,88 @@
+"""Values for single rows, old and new: fitted values, predictions and the design matrix."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nonortho.design.chunks import Rows
+from nonortho.design.experiment import Experiment
+from nonortho.design.frames import as_table
+from nonortho.design.screening import Screen, screen
+from nonortho.design.terms import slot_of
+from nonortho.design.values import Coded, recode, value_of
+from nonortho.errors import DataError, check_dense, suggestion
+from nonortho.matrices import Array, dense, row_blocks
+from nonortho.solve.columns import Columns
+from nonortho.solve.functions import LinearFunctions
+from nonortho.solve.solution import Solution
+
+
+def row_functions(experiment: Experiment, columns: Columns, rows: Rows, part: slice = slice(None)) -> LinearFunctions:
+    levels = {factor: codes[rows.cell[part]] for factor, codes in experiment.cell_levels.items()}
+    return columns.at(levels, rows.numbers[part, :-1], len(rows.cell[part]))
+
+
+def fitted_values(experiment: Experiment, solution: Solution, rows: Rows) -> Array:
+    columns = solution.columns
+    blocks = row_blocks(len(rows.cell), 4 * (len(columns.blocks) + rows.numbers.shape[1]))
+    return np.concatenate([solution.estimate(row_functions(experiment, columns, rows, part)) for part in blocks])
+
+
+def predict(experiment: Experiment, solution: Solution, new: Any) -> pd.Series:
+    """The expected response in new rows: NaN where a value is missing or the mean is not estimable."""
+    structure = experiment.structure
+    is_one_row = isinstance(new, pd.Series | dict) and all(np.ndim(value) == 0 for _, value in new.items())
+    table = as_table([dict(new)] if is_one_row else new)
+    if table is None:
+        raise DataError(f"predict needs a table or a dict of columns, not {type(new).__name__}.")
+    variables = {v: structure.formula.variables[v] for term in structure.fixed for v in term.variables}
+    index = table.index if isinstance(table, pd.DataFrame) else None
+    table = table if index is None else table.set_axis(pd.RangeIndex(len(index)))
+    chunk = screen(table, Screen(list({c: None for variable in variables.values() for c in variable.columns.values()})))
+    count = len(chunk.index)
+    result = np.full(count + chunk.losses.rows, np.nan)
+    if count:
+        levels, covariates, known = {}, {}, np.ones(count, bool)
+        for position, variable in variables.items():
+            factor = structure.factor_of.get(position)
+            value = value_of(variable, chunk.frame, as_factor=factor is not None)
+            if factor is not None:
+                assert isinstance(value, Coded)
+                levels[factor] = _known_codes(variable.name, value, experiment.levels[factor]).clip(0)
+                known &= value.codes >= 0
+            elif isinstance(value, Coded) or value.shape[1] != structure.widths[position]:
+                raise DataError(f"{variable.label} was a covariate in the fit. Give it numbers in the new rows too.")
+            else:
+                known &= np.isfinite(value).all(axis=1)
+                covariates[position] = np.where(np.isfinite(value), value, 0.0)
+        point = np.hstack([np.zeros((count, 0)), *structure.products(covariates, count)])
+        functions = solution.columns.at(levels, point, count)
+        result[chunk.index] = np.where(known & solution.estimable(functions), solution.estimate(functions), np.nan)
+    return pd.Series(result, index=index)
+
+
+def _known_codes(name: str, value: Coded, levels: list[Any]) -> Array:
+    codes = recode(value.codes, value.levels, levels)
+    if (new := (codes < 0) & (value.codes >= 0)).any():
+        level = value.levels[value.codes[new.argmax()]]
+        raise DataError(f"{name} has the level {level!r}, which was not in the fit. {suggestion(level, levels)}")
+    return codes
+
+
+def design_matrix(experiment: Experiment) -> Array:
+    """patsy's matrix for the fixed terms, on all the rows."""
+    rows, structure, coding = experiment.rows("exog"), experiment.structure, experiment.coding
+    check_dense(len(coding.names), "exog", rows=len(rows.cell))
+    codes = {variable: experiment.cell_levels[factor] for variable, factor in structure.factor_of.items()}
+    values = np.column_stack([np.ones(len(rows.cell)), rows.numbers[:, :-1]])
+    matrix, start = np.empty((len(rows.cell), len(coding.names))), 0
+    for block in coding.blocks:
+        own = matrix[:, start : start + block.width]
+        own[:] = dense(block.factor_part(codes, experiment.cells.size)[rows.cell])
+        if block.covariates:
+            own *= values[:, slot_of(structure, block.covariates, block.width)]
+        start += block.width
+    return matrix
