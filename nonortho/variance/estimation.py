@@ -1,0 +1,200 @@
+"""One fit of a model, fixed or mixed. Each part is worked out when a question first needs it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from nonortho.design.experiment import Experiment
+from nonortho.errors import DataError, warn
+from nonortho.inference.analysis import Analysis, analyse
+from nonortho.inference.anova import RESIDUAL
+from nonortho.matrices import Array
+from nonortho.solve.columns import Columns
+from nonortho.solve.constraints import CellEquations
+from nonortho.solve.functions import LinearFunctions
+from nonortho.solve.gls import CrossProducts
+from nonortho.solve.least_squares import faster_method
+from nonortho.solve.solution import Solution, StoredForm
+from nonortho.variance.derivatives import sensitivities
+from nonortho.variance.expectations import Expectations
+from nonortho.variance.fixed_part import FixedPart, fixed_part
+from nonortho.variance.freedom import KenwardRoger, Satterthwaite
+from nonortho.variance.likelihood import Likelihood, Point
+from nonortho.variance.moments import MomentEstimates, inseparable
+from nonortho.variance.newton import Optimum, first_guess, maximize
+from nonortho.variance.random_terms import RandomTerms, random_terms
+
+ESTIMATORS = ("type1", "type2", "type3", "reml", "ml")
+SMALL_SAMPLE = ("satterthwaite", "kenward-roger")
+
+
+class Estimation:
+    def __init__(
+        self, experiment: Experiment, method: str, vc: str, restricted: bool, constraints: CellEquations | None
+    ) -> None:
+        self.experiment, self.method, self.vc = experiment, method, vc
+        self.restricted, self.constraints = restricted, constraints
+        self.is_mixed = bool(experiment.structure.random)
+        self.by_likelihood = self.is_mixed and vc in ("reml", "ml")
+        self.labels = [*(term.label for term in experiment.structure.random), RESIDUAL]
+        self._analyses: dict[str, Analysis] = {}
+
+    @cached_property
+    def full(self) -> Analysis:
+        """All the terms, fitted as fixed. With random terms, constraints bind the expectations and not this fit."""
+        return analyse(self.experiment, self.method, None if self.is_mixed else self.constraints)
+
+    @cached_property
+    def solver(self) -> str:
+        if self.method != "auto":
+            return self.method
+        structure = self.experiment.structure
+        return faster_method(Columns(self.experiment.cells, structure.slots, structure.with_intercept(structure.terms)))
+
+    @cached_property
+    def random(self) -> RandomTerms:
+        return random_terms(self.experiment, self.restricted)
+
+    @cached_property
+    def fixed_part(self) -> FixedPart:
+        return fixed_part(self.experiment, self.constraints)
+
+    @cached_property
+    def expectations(self) -> Expectations:
+        constrained = self.is_mixed and self.constraints is not None
+        return Expectations(self.full, self.random, self.fixed_part if constrained else None)
+
+    @cached_property
+    def moments(self) -> MomentEstimates:
+        return MomentEstimates(self.expectations, int(self.vc[-1]) if self.vc.startswith("type") else 3)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        products = CrossProducts(self.random.groupings, self.fixed_part.matrix, self.fixed_part.response)
+        return Likelihood(products, self.random, self.experiment.cells.nobs, restricted=self.vc != "ml")
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        if not self.fixed_part.fit.ssr:
+            raise DataError("The fixed terms fit the response exactly, which leaves no variance to share out.")
+        first = self.likelihood.at(first_guess(self.likelihood))
+        self._check_separable(first)
+        return maximize(self.likelihood, first)
+
+    def _check_separable(self, point: Point) -> None:
+        """The information must not be singular. The cheap average one usually shows that it is not."""
+        sizes = np.array([grouping.values @ grouping.values for grouping in self.random.groupings])
+        levels = np.array([grouping.size for grouping in self.random.groupings])
+        # Each information's order of size if nothing were confounded, so that a lost term does not scale up to one.
+        typical = np.sqrt(levels) / (levels / sizes + point.fit.theta.max()) @ np.abs(self.random.mixing)
+        lengths = np.append(typical, np.sqrt(self.likelihood.nobs))
+
+        def problem(curvature: Array) -> Exception | None:
+            own = np.maximum(np.sqrt(np.abs(curvature.diagonal())), 1e-2 * lengths)
+            return inseparable(self.labels, curvature / np.outer(own, own))
+
+        if problem(point.average_curvature(point.best_scale)) and (error := problem(point.expected_curvature())):
+            raise error
+
+    @property
+    def components(self) -> Array:
+        """The estimates, the residual's last. Those by moments may be negative."""
+        return self.optimum.components if self.by_likelihood else self.moments.estimates
+
+    @cached_property
+    def point(self) -> Point:
+        """Generalized least squares at the estimates, with a negative one taken as zero."""
+        if self.by_likelihood:
+            return self.optimum.point
+        components = self.components
+        if not components[-1] > 0:
+            raise DataError(
+                "The residual variance is zero, so the rows cannot be weighted. Drop the highest random term."
+            )
+        self.warn_of_negative()
+        return self.likelihood.at(components[:-1].clip(0) / components[-1])
+
+    def warn_of_negative(self) -> None:
+        if negative := [label for label, value in zip(self.labels, self.components, strict=True) if value < 0]:
+            warn(
+                f"The variance of {', '.join(negative)} is estimated as negative. It counts as zero in percentages and "
+                "in generalized least squares. vc='reml' keeps all estimates at or above zero."
+            )
+
+    @cached_property
+    def component_covariance(self) -> Array:
+        """At the variances that generalized least squares uses."""
+        if not self.by_likelihood:
+            return self.moments.covariance(self.components.clip(0))
+        point, scale = self.optimum.point, self.optimum.scale
+        return point.covariance(point.observed_curvature(scale), scale, point.ratios > 0)
+
+    def analysis(self, ddf: str | None = None) -> Analysis:
+        """What means and tests of the fixed effects use."""
+        if not self.is_mixed:
+            return self.full
+        ddf = ddf or "satterthwaite"
+        if ddf == "kenward-roger" and self.vc == "ml":
+            warn("Kenward and Roger's method is built on REML, so the model was fitted again with vc='reml' for it.")
+            return self._by_reml.analysis(ddf)
+        if ddf not in self._analyses:
+            solution = self._kenward_roger() if ddf == "kenward-roger" else self._satterthwaite()
+            fit = self.fixed_part.fit
+            terms = self.experiment.structure.fixed
+            self._analyses[ddf] = Analysis(self.experiment, terms, fit, solution, np.nan, fit.df_resid)
+        return self._analyses[ddf]
+
+    @cached_property
+    def _by_reml(self) -> Estimation:
+        return Estimation(self.experiment, self.method, "reml", self.restricted, self.constraints)
+
+    @cached_property
+    def _unscaled(self) -> Array:
+        """``(X'V⁻¹X)⁻¹`` over the residual variance."""
+        return self.point.fit.fixed_columns[self.likelihood.products.random_size :]
+
+    def _satterthwaite(self) -> Solution:
+        part, scale = self.fixed_part, float(self.components[-1])
+        fit, form = part.fit, StoredForm(part.basis, self._unscaled)
+        coefficients = fit.coefficients + part.basis @ self.point.fit.fixed
+        return Solution(fit.columns, coefficients, fit.factorization, fit.equations, form, scale, _Deferred(self))
+
+    def freedom(self, kind: type[Satterthwaite], component_covariance: Array) -> Satterthwaite:
+        part, scale = self.fixed_part, self.components[-1]
+        slopes = np.tensordot(self.random.mixing.T, [side.T @ side for side in sensitivities(self.point.fit)], 1)
+        # The covariance is homogeneous in the components, which gives its derivative in the residual one.
+        last = self._unscaled - np.tensordot(self.point.ratios, slopes, 1)
+        forms = [StoredForm(part.basis, slope) for slope in (*slopes, last)]
+        covariance = StoredForm(part.basis, scale * self._unscaled)
+        return kind(part.fit, self.experiment.centre, covariance, forms, component_covariance)
+
+    def _kenward_roger(self) -> Solution:
+        """Their (1997) section 2: the covariance is enlarged for the error in the estimated variances."""
+        point, scale, mixing = self.point, float(self.components[-1]), self.random.mixing
+        curvature = point.expected_curvature()
+        covariance = point.covariance(curvature, scale, np.ones(len(point.ratios), bool))
+        to_ratios = np.column_stack([np.eye(len(point.ratios)), -point.ratios]) / scale
+        weights = mixing @ to_ratios @ covariance @ to_ratios.T @ mixing.T
+        extra = np.tensordot(weights, point.restricted_blocks.sandwiches(sensitivities(point.fit)), 2)
+        form = StoredForm(self.fixed_part.basis, self._unscaled + extra + extra.T)
+        return replace(self._satterthwaite(), form=form, freedom=self.freedom(KenwardRoger, covariance))
+
+
+class _Deferred:
+    """Satterthwaite's degrees of freedom, not worked out until a test needs them."""
+
+    def __init__(self, estimation: Estimation) -> None:
+        self.estimation = estimation
+
+    @cached_property
+    def _freedom(self) -> Satterthwaite:
+        return self.estimation.freedom(Satterthwaite, self.estimation.component_covariance)
+
+    def each(self, functions: LinearFunctions) -> Array:
+        return self._freedom.each(functions)
+
+    def joint(self, functions: LinearFunctions) -> tuple[float, float]:
+        return self._freedom.joint(functions)

@@ -1,0 +1,43 @@
+"""The fixed terms of a mixed model, as independent columns that are free of the constraints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from nonortho.design.experiment import Experiment
+from nonortho.matrices import Array, Matrix, assemble, dense, row_norms
+from nonortho.solve.constraints import CellEquations
+from nonortho.solve.least_squares import LeastSquares
+from nonortho.solve.rank import cleaned
+
+
+@dataclass(frozen=True)
+class FixedPart:
+    """The coefficients are the least-squares ones plus ``basis @ a``, for any a."""
+
+    fit: LeastSquares  # on the cells of the fixed factors
+    basis: Matrix
+    matrix: Matrix  # ``X @ basis`` on all the reduced rows
+    response: Array  # less the least-squares fit
+
+    @property
+    def lengths(self) -> Array:
+        return row_norms(self.matrix.T)
+
+
+def fixed_part(experiment: Experiment, constraints: CellEquations | None) -> FixedPart:
+    structure, cells = experiment.structure, experiment.cells
+    terms = structure.with_intercept(structure.fixed)
+    fit = LeastSquares(experiment.fixed_cells, structure.slots, terms, "auto", constraints)
+    columns, chosen = fit.columns, fit.factorization.independent
+    basis = assemble(chosen, np.arange(len(chosen)), 1 / columns.scale[chosen], (columns.size, len(chosen)))
+    if fit.equations is not None:
+        rows = dense(fit.equations.matrix @ basis)
+        free = linalg.qr((rows / row_norms(rows)[:, None]).T)[0][:, len(rows) :]
+        basis = dense(basis @ cleaned(free, 1.0))
+    matrix = columns.weighted(dict(enumerate(cells.codes)), cells.values[:, :-1]).base
+    response = cells.values[:, -1] + (cells.origin[-1] - columns.shift) * cells.values[:, 0]
+    return FixedPart(fit, basis, matrix @ basis, response - matrix @ fit.coefficients)

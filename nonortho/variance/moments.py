@@ -1,0 +1,88 @@
+"""Variance components from the equations "mean square = its expectation". Type I is Henderson's third method."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from nonortho.errors import NotEstimableError
+from nonortho.inference.anova import RESIDUAL
+from nonortho.inference.tester import f_quantile
+from nonortho.matrices import Array
+from nonortho.solve.rank import DEPENDENT, cleaned
+from nonortho.variance.expectations import Expectations
+
+
+def inseparable(labels: Sequence[str], matrix: Array, cure: str = "") -> NotEstimableError | None:
+    """The error for components that a scaled matrix, with a column for each, cannot tell apart."""
+    _, singular, directions = np.linalg.svd(matrix)
+    lost = directions[np.count_nonzero(singular > DEPENDENT) :]
+    if not len(lost):
+        return None
+    names = [label for label, weight in zip(labels, np.abs(lost).max(axis=0), strict=True) if weight > 1e-4]
+    if len(names) == 1:
+        cause = (
+            f"The other terms leave nothing from which to estimate the variance of {names[0]}. Drop it, or one of them"
+        )
+    else:
+        cause = f"This layout cannot tell the variances of {' and '.join(names)} apart. Drop one of the terms"
+    if RESIDUAL in names:
+        cause += ": a term with one observation at each level is the residual itself"
+    return NotEstimableError(f"{cause}{cure}.")
+
+
+class MomentEstimates:
+    def __init__(self, expectations: Expectations, kind: int) -> None:
+        structure = expectations.analysis.experiment.structure
+        self.expectations = expectations
+        # With the fixed terms first, no fixed effect enters a random term's mean square.
+        order = (*structure.fixed, *structure.random)
+        self.rows = [*expectations.rows(kind, {}, order, structure.random), expectations.residual]
+        self.df = np.array([row.source.df for row in self.rows], float)
+        equations = np.where(self.df[:, None] > 0, [row.coefficients for row in self.rows], 0.0)
+        units = np.where(equations.any(axis=0), equations.max(axis=0), 1.0)
+        cure = "" if self.df[-1] == 0 else ", or try vc='reml'"
+        if error := inseparable([row.source.label for row in self.rows], equations / units, cure):
+            raise error
+        self.weights = cleaned(np.linalg.inv(equations / units), 1.0) / units[:, None]
+        self.mean_squares = np.array([row.value for row in self.rows])
+        self.estimates = cleaned(self.weights @ self.mean_squares, np.abs(self.weights) @ self.mean_squares)
+        self._covariances: dict[bytes, Array] = {}
+
+    def covariance(self, components: Array) -> Array:
+        """Of the estimates, if these were the true components (Speed 1969, theorem 4.2)."""
+        key = components.tobytes()
+        if key not in self._covariances:
+            weights = self.weights / self.df
+            self._covariances[key] = weights @ self.expectations.covariance(self.rows, components) @ weights.T
+        return self._covariances[key]
+
+    def intervals(self, alpha: float) -> Array:
+        return np.array([large_sample_interval(row * self.mean_squares, self.df, alpha) for row in self.weights])
+
+
+def large_sample_interval(parts: Array, df: Array, alpha: float) -> tuple[float, float]:
+    """The modified large-sample interval of Ting, Burdick, Graybill, Jeyaratnam and Lu (1990) for a signed sum of
+    mean squares. For a single one it is the chi-square interval. It is cut at zero."""
+    from scipy import special
+
+    def below(n: Array) -> Array:
+        return np.asarray(1 - n / special.chdtri(n, alpha / 2))
+
+    small, large = below(df), df / special.chdtri(df, 1 - alpha / 2) - 1
+    plus, minus, size = np.flatnonzero(parts > 0), np.flatnonzero(parts < 0), np.abs(parts)
+
+    def margin(falling: Array, rising: Array) -> float:
+        """How far the sum may lie beyond its estimate, on the side where the `falling` parts are smaller."""
+        total = np.sum((small * size)[falling] ** 2) + np.sum((large * size)[rising] ** 2)
+        for q, r in itertools.product(falling, rising):
+            f = f_quantile(alpha / 2, df[q], df[r])
+            total += ((f - 1) ** 2 - (small[q] * f) ** 2 - large[r] ** 2) / f * size[q] * size[r]
+        for q, t in itertools.combinations(falling if len(rising) else [], 2):
+            pooled = (below(df[q] + df[t]) * (df[q] + df[t])) ** 2 - (small[q] * df[q]) ** 2 - (small[t] * df[t]) ** 2
+            total += pooled / (df[q] * df[t] * (len(falling) - 1)) * size[q] * size[t]
+        return float(np.sqrt(max(total, 0.0)))
+
+    return max(parts.sum() - margin(plus, minus), 0.0), max(parts.sum() + margin(minus, plus), 0.0)

@@ -1,0 +1,118 @@
+"""Means and covariances of any sums of squares (Speed 1969, theorem 4.2)."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nonortho.design.terms import Term
+from nonortho.display import Part, Printable
+from nonortho.errors import NonorthoError, listing
+from nonortho.inference.anova import RESIDUAL
+from nonortho.inference.hypothesis import Hypothesis
+from nonortho.inference.sources import Kind, Table
+from nonortho.inference.user_questions import stated_question
+from nonortho.matrices import Array
+from nonortho.solve.constraints import constant_part
+from nonortho.variance.estimation import Estimation
+from nonortho.variance.expectations import MeanSquare
+from nonortho.variance.traces import question_basis
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SumOfSquaresMoments(Printable):
+    """The first two moments of some sums of squares, for normal data.
+
+    Attributes
+    ----------
+    mean : Series
+        Their expectations.
+    cov : DataFrame
+        Their variances and covariances.
+
+    Examples
+    --------
+    >>> import nonortho as no
+    >>> fit = no.lm("y ~ C(sire) + C(ration)", no.datasets.load("sires"), random=["sire", "ration"]).fit()
+    >>> fit.ss_moments(["sire"], components={"sire": 1, "ration": 0, "Residual": 0}).mean.round(2).tolist()
+    [10.45]
+    """
+
+    mean: pd.Series
+    cov: pd.DataFrame
+
+    def _parts(self) -> list[Part]:
+        return ["Moments of the sums of squares", self.mean.to_frame("mean"), "Variances and covariances:", self.cov]
+
+
+def ss_moments(
+    estimation: Estimation, rows: Any, kind: Kind, components: Mapping[str, float] | None
+) -> SumOfSquaresMoments:
+    variances = estimation.components if components is None else _read_components(estimation, components)
+    listed = list(rows) if isinstance(rows, list | tuple | pd.Index) else [rows]
+    if not listed:
+        raise NonorthoError("List at least one term or hypothesis, as in ss_moments(['a', 'b']).")
+    squares = [_mean_square(estimation, row, kind, number) for number, row in enumerate(listed, 1)]
+    pulls = np.column_stack([_pull(estimation, row) for row in squares])  # Q μ
+
+    random = estimation.random
+    spread = variances[-1] * pulls.T @ pulls
+    for weight, grouping in zip(random.mixing @ variances[:-1], random.groupings, strict=True):
+        totals = grouping.matrix.T @ pulls
+        spread += weight * totals.T @ totals
+    mean = [row.source.df * row.coefficients @ variances if row.source.df else 0.0 for row in squares]
+    covariance = estimation.expectations.covariance(squares, variances) + 4 * spread
+    labels = [row.source.label for row in squares]
+    return SumOfSquaresMoments(
+        pd.Series(mean + (pulls**2).sum(axis=0), labels), pd.DataFrame(covariance, labels, labels)
+    )
+
+
+def _read_components(estimation: Estimation, components: Mapping[str, float]) -> Array:
+    structure = estimation.experiment.structure
+    items = components.items() if isinstance(components, Mapping | pd.Series) else ()
+    given = {name if name == RESIDUAL else structure.term(name).label: value for name, value in items}
+    if set(given) != set(estimation.labels):
+        raise NonorthoError(f"components must be a dict with a variance for each of: {listing(estimation.labels)}.")
+    for name, value in given.items():
+        if not isinstance(value, numbers.Real) or not 0 <= float(value) < np.inf:
+            raise NonorthoError(f"The variance of {name} is {value!r}. Give a finite number that is not negative.")
+    return np.array([given[label] for label in estimation.labels], float)
+
+
+def _mean_square(estimation: Estimation, row: Any, kind: Kind, number: int) -> MeanSquare:
+    expectations, analysis = estimation.expectations, estimation.full
+    if isinstance(row, str) and row == RESIDUAL:
+        return expectations.residual
+    if isinstance(row, str) and not re.search(r"(?<![\w.])u\s*\[", row):
+        return expectations.rows(kind, {}, terms=[analysis.experiment.structure.term(row)])[0]
+    label = row.term if isinstance(row, Hypothesis) else row if isinstance(row, str) else f"hypothesis {number}"
+    return expectations.mean_square(Table(analysis, kind).tested(label, Term(label), stated_question(analysis, row)))
+
+
+def _pull(estimation: Estimation, row: MeanSquare) -> Array:
+    """The fixed effects' part of a sum of squares, as a vector whose squared length it is."""
+    analysis, question = estimation.full, row.source.question
+    columns, cells = analysis.fit.columns, estimation.experiment.cells
+    if not row.projection.parts:
+        return np.zeros(cells.rows)
+    if not estimation.is_mixed:
+        if question is None:
+            return row.projection.apply(columns.response)
+        basis, weights = question_basis(analysis, question)
+        return basis.expand(weights @ (analysis.solution.estimate(question.functions) - question.values))
+    if row.source.term.random and not estimation.expectations.fixed_terms(row):
+        return np.zeros(cells.rows)
+    part = estimation.fixed_part
+    response = cells.values[:, -1] + (cells.origin[-1] - columns.shift) * cells.values[:, 0]
+    pull = row.projection.apply(response - part.response + part.matrix @ estimation.point.fit.fixed)
+    if question is not None:
+        basis, weights = question_basis(analysis, question)
+        pull += basis.expand(weights @ (columns.shift * constant_part(columns, question.functions) - question.values))
+    return pull
