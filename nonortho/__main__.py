@@ -1,0 +1,8 @@
+"""Run the command line as ``python -m nonortho``."""
+
+from nonortho.interop.command import main
+
+__all__ = ["main"]
+
+if __name__ == "__main__":
+    raise SystemExit(main())

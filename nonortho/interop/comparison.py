@@ -1,0 +1,119 @@
+"""statsmodels' ``anova_lm``, for one model or several nested ones."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nonortho.errors import DataError, NonorthoError
+from nonortho.inference.observations import row_functions
+from nonortho.inference.sources import read_type
+from nonortho.inference.tester import f_tail, ratio
+from nonortho.interop.conversion import from_statsmodels
+from nonortho.matrices import Array, row_blocks
+from nonortho.results import LinearModelResults
+
+_ROUNDING = 1e-6
+
+
+def anova_lm(*results: Any, typ: int | str = 1, robust: str | None = None, test: str = "F") -> pd.DataFrame:
+    """A stand-in for statsmodels' ``anova_lm`` whose tables do not depend on the coding.
+
+    Parameters
+    ----------
+    *results : LinearModelResults or statsmodels results
+        One model, or several nested fixed models of the same rows, in any order.
+    typ : int or str
+        The type of the table of one model.
+    robust : {"hc0", "hc1", "hc2", "hc3"}, optional
+        As for `LinearModelResults.anova`, for one model.
+    test : {"F"}
+        Accepted so that existing calls keep working.
+
+    Returns
+    -------
+    DataFrame
+        One model's `LinearModelResults.anova`, or statsmodels' comparison table with the smallest model first.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> import nonortho as no
+    >>> theirs = smf.ols("strength ~ C(oven) * C(temp)", no.datasets.load("oven")).fit()
+    >>> no.anova_lm(theirs, typ=3).sum_sq.round(2).tolist()
+    [30.0, 26.22, 5.56, 50.17]
+    """
+    kind = read_type(typ)
+    if not results or test != "F":
+        raise NonorthoError("anova_lm needs at least one fitted model, and gives F tests only.")
+    fits = [result if isinstance(result, LinearModelResults) else from_statsmodels(result) for result in results]
+    if len(fits) == 1:
+        return fits[0].anova(kind, robust=robust)
+    if kind != 1 or robust is not None:
+        raise NonorthoError("Several models are compared in sequence: drop typ= and robust=, or pass one model.")
+    for fit in fits:
+        if fit._estimation.is_mixed or fit.method == "unweighted":
+            raise NonorthoError(
+                f"{fit.model.formula!r} is not a fixed least-squares fit, so its residual cannot be compared. Use its "
+                "anova(), or compare aic under vc='ml'."
+            )
+    fits.sort(key=lambda fit: -fit.df_resid)
+    for small, large in itertools.pairwise(fits):
+        _check_nested(small, large)
+    table = pd.DataFrame({"df_resid": [fit.df_resid for fit in fits], "ssr": [fit.ssr for fit in fits]}, dtype=float)
+    table["df_diff"], table["ss_diff"] = 0.0 - table["df_resid"].diff().fillna(0.0), -table["ssr"].diff()
+    table["F"] = ratio(table["ss_diff"] / table["df_diff"].where(table["df_diff"] > 0), fits[-1].scale)
+    # The error is the largest model's, so its degrees of freedom serve every row.
+    table["Pr(>F)"] = f_tail(table["F"].to_numpy(), table["df_diff"].to_numpy(), fits[-1].df_resid)
+    return table
+
+
+def _check_nested(small: LinearModelResults, large: LinearModelResults) -> None:
+    """An irregular member of the smaller model must be one of the larger too."""
+    first, second = (fit._estimation.experiment.rows("Comparing models") for fit in (small, large))
+    names = f"{small.model.formula!r} and {large.model.formula!r}"
+    order: Any = slice(None)
+    if not first.index.equals(second.index) and first.index.is_unique and second.index.isin(first.index).all():
+        order = first.index.get_indexer(second.index)
+    weights = [np.ones(len(rows.cell)) if rows.weight is None else rows.weight for rows in (first, second)]
+    if len(first.cell) != len(second.cell):
+        raise DataError(
+            f"{names} were fitted to different rows, {len(first.cell):,} and {len(second.cell):,}. Drop the incomplete "
+            "rows first, and fit both to the same data."
+        )
+    if not np.allclose(first.numbers[order, -1], second.numbers[:, -1], 1e-12, 0) or not np.allclose(
+        weights[0][order], weights[1], 1e-12, 0
+    ):
+        raise DataError(f"{names} have different rows, responses or weights. Fit both to the same data.")
+
+    fit = small._estimation.full.fit
+    direction = fit.form.solve(np.sin(np.arange(1.0, fit.columns.size + 1))[None] * fit.columns.scale)[:, 0]
+    size = np.sqrt(small.ssr + abs(small.ess)) or 1.0
+    direction *= size / (np.linalg.norm(fit.columns.times(direction)) or 1.0)
+    member = _on_rows(small, fit.coefficients + direction)[order] + (
+        fit.columns.shift - large._estimation.full.fit.columns.shift
+    )
+    if _distance(large, member, weights[1]) > _ROUNDING * size:
+        raise NonorthoError(f"{names} are not nested: neither is a special case of the other. Compare their aic.")
+
+
+def _on_rows(results: LinearModelResults, coefficients: Array) -> Array:
+    experiment, columns = results._estimation.experiment, results._estimation.full.fit.columns
+    rows = experiment.rows("Comparing models")
+    blocks = row_blocks(len(rows.cell), 4 * len(columns.blocks))
+    return np.concatenate([row_functions(experiment, columns, rows, part).base @ coefficients for part in blocks])
+
+
+def _distance(results: LinearModelResults, member: Array, weights: Array) -> float:
+    """How far a vector over the rows lies from all that the model allows."""
+    experiment, fit = results._estimation.experiment, results._estimation.full.fit
+    rows, coefficients = experiment.rows("Comparing models"), fit.coefficients
+    for _ in range(2):
+        left = weights * (member - _on_rows(results, coefficients))
+        blocks = row_blocks(len(rows.cell), 4 * len(fit.columns.blocks))
+        totals = sum(row_functions(experiment, fit.columns, rows, part).base.T @ left[part] for part in blocks)
+        coefficients = coefficients + fit.form.solve(np.asarray(totals)[None])[:, 0]
+    return float(np.sqrt(weights @ (member - _on_rows(results, coefficients)) ** 2))

@@ -1,0 +1,235 @@
+"""The model: a formula and its data, read once and ready to be fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from nonortho.design.experiment import Experiment, build_experiment
+from nonortho.design.formula.namespace import caller_namespace
+from nonortho.design.reading import read
+from nonortho.design.screening import Screen
+from nonortho.errors import NonorthoError, check_flag, check_option, warn
+from nonortho.inference.observations import design_matrix
+from nonortho.inference.restrictions import read_constraints, restrictions_of
+from nonortho.matrices import Array
+from nonortho.report.layout import Design
+from nonortho.results import LinearModelResults
+from nonortho.variance.estimation import ESTIMATORS, Estimation
+
+METHODS = ("auto", "cls", "bradu", "unweighted")
+
+
+class LinearModel:
+    """A linear model, fixed or mixed, for an experiment that need not be balanced. Make one with `lm`.
+
+    Attributes
+    ----------
+    formula : str
+        The formula as it was written.
+    restricted : bool
+        Whether a random interaction sums to zero over its fixed factors.
+
+    Examples
+    --------
+    >>> import nonortho as no
+    >>> no.lm("y ~ C(sire) + C(ration)", no.datasets.load("sires")).restrictions.shape
+    (2, 6)
+    """
+
+    def __init__(self, experiment: Experiment, restricted: bool = False, constraints: Any = None) -> None:
+        if not isinstance(experiment, Experiment):
+            raise NonorthoError("A model is made from a formula and a table: call nonortho.lm('y ~ a * b', data).")
+        check_flag("restricted", restricted)
+        self.formula, self.restricted = experiment.structure.formula.text, bool(restricted)
+        self._experiment, self._constraints = experiment, read_constraints(experiment, constraints)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        random: str | Sequence[str] | None = None,
+        restricted: bool = False,
+        constraints: Any = None,
+        weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+    ) -> LinearModel:
+        """Make a model from a formula. The rows are read once, and never changed.
+
+        Parameters
+        ----------
+        formula : str
+            patsy's language, evaluated in the caller's namespace. R's habits work too: backticks, ``factor(x)``,
+            ``log(x)``, ``(a + b + c)^2``, ``(1 | g)`` and ``(1 | a/b)``.
+        data : table
+            A pandas, Polars, Arrow or Dask table, a dict of columns, or an iterable of tables.
+        random : str or list of str, optional
+            Random factors. Every term that contains one is random.
+        restricted : bool
+            Let a random interaction sum to zero over its fixed factors. SAS and lme4 do not.
+        constraints : str, list of str or array, optional
+            Equations in the cell means that the fit obeys, written as for `LinearModelResults.test`.
+        weights : str or array, optional
+            Precision weights. A row of weight zero is dropped.
+        subset : array, optional
+            A boolean mask, or index labels.
+        missing : {"drop", "raise"}
+            What to do with a row that lacks a value in a used column.
+
+        Returns
+        -------
+        LinearModel
+            The model, not yet fitted.
+
+        Examples
+        --------
+        >>> import nonortho as no
+        >>> no.lm("strength ~ C(oven) * C(temp)", no.datasets.load("oven"), random="oven").fit().nobs
+        29
+        """
+        experiment = read_experiment(formula, data, caller_namespace(), random, weights, subset, missing)
+        return cls(experiment, restricted, constraints)
+
+    def fit(self, method: str = "auto", vc: str = "type3") -> LinearModelResults:
+        """Fit the model.
+
+        Parameters
+        ----------
+        method : {"auto", "cls", "bradu", "unweighted"}
+            Speed's constrained least squares and Bradu's elimination give the same answers, and ``"auto"`` picks
+            the faster. ``"unweighted"`` is Paik and Federer's Method II, in which each cell counts once.
+        vc : {"type1", "type2", "type3", "reml", "ml"}
+            The estimator of the variance components: moments of that type, or likelihood.
+
+        Returns
+        -------
+        LinearModelResults
+            The fit. A likelihood that does not converge is an error.
+
+        Examples
+        --------
+        >>> import nonortho as no
+        >>> no.lm("y ~ C(sire) + C(ration)", no.datasets.load("sires")).fit(method="bradu").method
+        'bradu'
+        """
+        check_option("method", method, METHODS)
+        check_option("vc", vc, ESTIMATORS)
+        estimation = Estimation(self._experiment, method, vc, self.restricted, self._constraints)
+        if estimation.by_likelihood:
+            _ = estimation.optimum
+        elif len(estimation.full.fit.factorization.dropped) and not self.design.connected:
+            warn(
+                "The layout is disconnected: some levels can be compared only together with levels of another factor. "
+                "Those terms lose degrees of freedom. If one factor is nested in another, write a / b."
+            )
+        return LinearModelResults(self, estimation)
+
+    @cached_property
+    def design(self) -> Design:
+        """The layout: counts, empty cells, balance, orthogonality and connectedness."""
+        return Design(self._experiment)
+
+    @property
+    def restrictions(self) -> pd.DataFrame:
+        """What the formula imposes on the observed cell means: a row each, in reduced row-echelon form."""
+        return restrictions_of(self._experiment)
+
+    @cached_property
+    def exog(self) -> Array:
+        """patsy's design matrix for the fixed terms. It is built when first read; no fit needs it."""
+        return design_matrix(self._experiment)
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the columns of `exog`."""
+        return list(self._experiment.coding.names)
+
+    @property
+    def endog(self) -> Array:
+        """The response in the rows that were used."""
+        return self._experiment.rows("endog").numbers[:, -1].copy()
+
+    @property
+    def endog_names(self) -> str:
+        """The response's label."""
+        return self._experiment.structure.formula.response.label
+
+    def __repr__(self) -> str:
+        return f"<LinearModel {self.formula!r} of {self._experiment.cells.nobs:,} observations: call fit()>"
+
+
+lm = LinearModel.from_formula
+
+
+def from_cells(formula: str, table: Any, *, n: str = "n", sd: str = "sd", **options: Any) -> LinearModel:
+    """Make a model from a table of cell summaries, such as a published one.
+
+    Parameters
+    ----------
+    formula : str
+        Its response is the column of cell means.
+    table : table
+        One row a cell.
+    n, sd : str
+        The columns of counts and of sample standard deviations. A cell of one observation needs no ``sd``.
+    **options
+        As for `lm`.
+
+    Returns
+    -------
+    LinearModel
+        The model that the observations would have given, without residuals.
+
+    Examples
+    --------
+    >>> import nonortho as no
+    >>> cells = {"a": ["p", "q"], "y": [5.0, 7.0], "n": [4, 4], "sd": [1.0, 1.0]}
+    >>> no.from_cells("y ~ a", cells).fit().anova().sum_sq.round(6).tolist()
+    [8.0, 6.0]
+    """
+    return model_with(formula, table, caller_namespace(), options, (n, sd))
+
+
+def model_with(
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    options: dict[str, Any],
+    summaries: tuple[str, str] | None = None,
+) -> LinearModel:
+    """`lm` with its options in a dict, and a namespace of the caller's choice."""
+    reading = {"random": None, "weights": None, "subset": None, "missing": "drop"}
+    for name in set(options) - {*reading, "restricted", "constraints"}:
+        raise TypeError(f"There is no option {name!r}. Choose from: restricted, constraints, {', '.join(reading)}.")
+    chosen = {name: options.get(name, default) for name, default in reading.items()}
+    experiment = read_experiment(formula, data, caller, summaries=summaries, **chosen)
+    return LinearModel(experiment, options.get("restricted", False), options.get("constraints"))
+
+
+def read_experiment(
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    random: Any,
+    weights: Any,
+    subset: Any,
+    missing: str,
+    summaries: tuple[str, str] | None = None,
+) -> Experiment:
+    check_option("missing", missing, ("drop", "raise"))
+    names = (
+        []
+        if random is None
+        else list(random)
+        if isinstance(random, Iterable) and not isinstance(random, str)
+        else [random]
+    )
+    if not all(isinstance(name, str) for name in names):
+        raise NonorthoError("random must be a factor's name or a list of names, such as random=['block', 'site'].")
+    return build_experiment(read(formula, data, names, Screen((), weights, subset, missing, summaries), caller))

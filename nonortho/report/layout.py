@@ -1,0 +1,105 @@
+"""The report on a layout: counts, empty cells, balance, orthogonality and connectedness."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nonortho.design.experiment import Experiment
+from nonortho.design.nesting import find_nesting
+from nonortho.design.terms import Term, indicator_terms
+from nonortho.display import Part, Printable
+from nonortho.errors import TooLargeError, listing
+from nonortho.solve.least_squares import LeastSquares
+
+_MOST_EMPTY_CELLS = 2_000_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Design(Printable):
+    """How the observations fall into the cells. Each attribute is worked out when it is first read.
+
+    Examples
+    --------
+    >>> import nonortho as no
+    >>> design = no.lm("strength ~ C(oven) * C(temp)", no.datasets.load("oven_empty")).design
+    >>> design.empty_cells, design.balanced, design.connected
+    ({'C(oven):C(temp)': [(2, 2)]}, False, True)
+    """
+
+    _experiment: Experiment = field(repr=False)
+
+    @property
+    def counts(self) -> pd.Series:
+        """The number of observations in each observed cell."""
+        experiment = self._experiment
+        return pd.Series(experiment.cells.count, experiment.labels(experiment.cell_levels), name="n", copy=True)
+
+    @property
+    def empty_cells(self) -> dict[str, list[tuple[Any, ...]]]:
+        """For each interaction that has some, its empty cells. The gaps of a nested factor are not among them."""
+        found = self._experiment.empty_cells(self._experiment.structure.terms, _MOST_EMPTY_CELLS + 1)
+        empty = {}
+        for term, cells in found:
+            if len(cells) > _MOST_EMPTY_CELLS:
+                raise TooLargeError(
+                    f"{term.label} has over {_MOST_EMPTY_CELLS:,} empty cells. See counts for the others."
+                )
+            empty[term.label] = cells
+        return empty
+
+    @cached_property
+    def balanced(self) -> bool:
+        """Whether every possible cell has the same count, and every parent as many nested levels."""
+        cells, nesting = self._experiment.cells, self._experiment.nesting
+        if np.ptp(cells.count):
+            return False
+        broods = [
+            np.bincount(cells.groups(parents).index[cells.groups(tuple(sorted((factor, *parents)))).member])
+            for factor, parents in nesting.parents.items()
+        ]
+        return not any(map(np.ptp, broods)) and math.prod(int(brood[0]) for brood in broods) == cells.size
+
+    @cached_property
+    def orthogonal(self) -> bool:
+        """Whether every pair of factors has proportional frequencies (Bradu 1965, 10.1)."""
+        cells, levels = self._experiment.cells, self._experiment.cell_levels
+        totals = [np.bincount(codes, cells.count) for codes in levels.values()]
+        for first, second in itertools.combinations(levels, 2):
+            if cells.sizes[first] * cells.sizes[second] > cells.size:
+                return False
+            pair = levels[first].astype(np.intp) * cells.sizes[second] + levels[second]
+            table = np.bincount(pair, cells.count, cells.sizes[first] * cells.sizes[second])
+            if not np.allclose(table * cells.nobs, np.outer(totals[first], totals[second]).ravel(), 1e-14, 0.0):
+                return False
+        return True
+
+    @cached_property
+    def connected(self) -> bool:
+        """Whether the main effects keep all their degrees of freedom; a nested factor's are those within its parent."""
+        cells, structure = self._experiment.cells.counted_once(), self._experiment.structure
+        parents = find_nesting(cells, structure.terms, from_data=False).parents
+        families = {tuple(sorted((factor, *above))): above for factor, above in parents.items()}
+        labels = {family: ":".join(structure.factor_names[f] for f in family) for family in families}
+        terms = indicator_terms(Term(label, family) for family, label in labels.items())
+        full = 1 + sum(cells.groups(family).size - cells.groups(above).size for family, above in families.items())
+        return LeastSquares(cells, structure.slots, terms).rank == full
+
+    def _parts(self) -> list[Part]:
+        experiment, cells = self._experiment, self._experiment.cells
+        names = zip(experiment.structure.factor_names, cells.sizes, strict=True)
+        traits = [("" if getattr(self, trait) else "not ") + trait for trait in ("balanced", "orthogonal", "connected")]
+        parts: list[Part] = [
+            f"{cells.nobs:,} observations in {cells.size:,} cells: {', '.join(traits)}",
+            f"Factors and their numbers of levels: {listing(f'{name} ({size:,})' for name, size in names) or 'none'}.",
+        ]
+        if described := experiment.describe_empty_cells(experiment.structure.terms):
+            parts.append(f"Empty cells: {described}.")
+        two_way = len(cells.sizes) == 2 and cells.sizes[1] <= 20
+        return [*parts, self.counts.unstack(fill_value=0) if two_way else self.counts.to_frame()]

@@ -1,0 +1,111 @@
+"""The analysis-of-variance table, and what its rows test."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from nonortho.errors import NonorthoError, check_flag, check_option
+from nonortho.inference.anova import fixed_table, wald_table, with_effect_sizes
+from nonortho.inference.hypothesis import Hypothesis, hypothesis_of
+from nonortho.inference.robust import ROBUST
+from nonortho.inference.sources import read_type, warn_of_empty_cells
+from nonortho.inference.split import read_splits
+from nonortho.results.base import BaseResults
+from nonortho.variance.estimation import SMALL_SAMPLE
+from nonortho.variance.synthesis import synthesized_table
+
+
+class TableResults(BaseResults):
+    def anova(
+        self,
+        typ: int | str = 3,
+        *,
+        split: Mapping[str, Any] | None = None,
+        ddf: str | None = None,
+        robust: str | None = None,
+        effect_size: bool = False,
+    ) -> pd.DataFrame:
+        """The analysis-of-variance table. It does not depend on the contrast coding.
+
+        Parameters
+        ----------
+        typ : {1, 2, 3, 4, "I", "II", "III", "IV", "fraction"}
+            SAS's four types, or Paik and Federer's fractional replicate.
+        split : dict, optional
+            ``{factor: "poly"}`` or ``{factor: {name: coefficients}}`` adds a row for each contrast. Under Types I
+            and II these are sequential; otherwise each is tested alone.
+        ddf : {"ems", "satterthwaite", "kenward-roger"}, optional
+            With random terms: mean squares against synthesized errors, the default under moments; or Wald tests of
+            the fixed terms, by default Satterthwaite's under REML and ML.
+        robust : {"hc0", "hc1", "hc2", "hc3"}, optional
+            Wald tests that allow unequal variances, for fixed models. Only ``F`` and ``PR(>F)`` change.
+        effect_size : bool
+            Add ``partial_eta_sq`` and ``partial_omega_sq``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, then ``Residual``, with ``df``, ``sum_sq``, ``mean_sq``, ``F`` and ``PR(>F)``; with
+            random terms also ``df_denom`` and ``error_term``. Wald tables have ``df``, ``df_denom``, ``F`` and
+            ``PR(>F)`` for the fixed terms alone.
+
+        Examples
+        --------
+        >>> import nonortho as no
+        >>> no.lm("strength ~ C(oven) * C(temp)", no.datasets.load("oven")).fit().anova().round(4)
+                           df   sum_sq  mean_sq       F  PR(>F)
+        C(oven)           2.0  30.0000  15.0000  5.0831  0.0186
+        C(temp)           3.0  26.2186   8.7395  2.9616  0.0617
+        C(oven):C(temp)   6.0   5.5557   0.9260  0.3138  0.9210
+        Residual         17.0  50.1667   2.9510     NaN     NaN
+        """
+        estimation, kind = self._estimation, read_type(typ)
+        check_flag("effect_size", effect_size)
+        ddf = ("satterthwaite" if estimation.by_likelihood else "ems") if ddf is None else ddf
+        check_option("ddf", ddf, ("ems", *SMALL_SAMPLE))
+        if robust is not None:
+            check_option("robust", robust, ROBUST)
+            if estimation.is_mixed or ddf != "ems":
+                raise NonorthoError("robust= is for fixed models, without ddf=. Drop it, or drop the random terms.")
+        splits = read_splits(estimation.experiment, split)
+        if ddf != "ems":
+            table = wald_table(self._analysis(ddf), kind, splits)
+        elif estimation.is_mixed:
+            warn_of_empty_cells(estimation.full, kind)
+            table = synthesized_table(estimation.expectations, estimation.expectations.rows(kind, splits))
+        else:
+            table = fixed_table(estimation.full, kind, splits, robust)
+        return with_effect_sizes(table, estimation.experiment.cells.nobs) if effect_size else table
+
+    def hypothesis(self, term: str, typ: int | str = 3) -> Hypothesis:
+        """What a row of `anova` tests, as equations in the cell means.
+
+        Parameters
+        ----------
+        term : str
+            The row's label, or its bare names in any order.
+        typ : int or str
+            As for `anova`.
+
+        Returns
+        -------
+        Hypothesis
+            With ``matrix``, ``unique`` and ``aliases``.
+
+        Examples
+        --------
+        >>> import nonortho as no
+        >>> fit = no.lm("y ~ C(sire) * C(ration)", no.datasets.load("sires")).fit()
+        >>> fit.hypothesis("sire", typ=1)
+        Type I hypothesis for C(sire), in the cell means u[sire,ration]
+        <BLANKLINE>
+        3*u[1,1] + 3*u[1,2] = u[3,1] + 5*u[3,2]
+        15*u[2,1] + 9*u[2,2] = 4*u[3,1] + 20*u[3,2]
+        """
+        estimation = self._estimation
+        found = estimation.experiment.structure.term(term)
+        by_wald = estimation.by_likelihood and not found.random
+        return hypothesis_of(self._analysis() if by_wald else estimation.full, found, read_type(typ))
