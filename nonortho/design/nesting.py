@@ -53,7 +53,7 @@ class Nesting:
             child = np.append(cells.codes[factor][family.member], np.zeros_like(orphans))
             share = np.ones(len(child))
             if proportional:
-                share[: family.size] = np.bincount(family.index[: cells.size], cells.weight)
+                share[: family.size] = np.bincount(family.index[: cells.size], cells.count)
             share /= np.bincount(parent_of, share)[parent_of]
             brood = np.bincount(parent_of)
             sizes = brood[parent]

@@ -50,7 +50,7 @@ def marginal_means(analysis: Analysis, spec: Any, by: Any, weights: str, at: Map
     for block in columns.blocks:
         if weights == "cells":
             observed = {f: cells.codes[f][: cells.size] for f in block.term.factors}
-            grid = Grid(owner, observed, cells.weight / np.bincount(owner, cells.weight)[owner])
+            grid = Grid(owner, observed, cells.count / np.bincount(owner, cells.count)[owner])
         elif weights == "proportional":
             grid = nesting.expand(
                 _with_frequencies(nesting, targets, block.term.factors), block.term.factors, blame, True
@@ -92,7 +92,7 @@ def _with_frequencies(nesting: Nesting, targets: Grid, factors: tuple[int, ...])
     free = tuple(sorted(f for f in nesting.closure(factors) if not {f, *nesting.parents[f]} & set(targets.levels)))
     groups, count = cells.groups(free), len(targets.row)
     check_dense(4 * (len(free) + 3), "Proportional weights", rows=count * groups.size)
-    shares = np.bincount(groups.index[: cells.size], cells.weight) / cells.weight.sum()
+    shares = np.bincount(groups.index[: cells.size], cells.count) / cells.count.sum()
     levels = {f: np.repeat(codes, groups.size) for f, codes in targets.levels.items()}
     levels |= {f: np.tile(codes, count) for f, codes in cells.levels_of(free).items()}
     return Grid(np.repeat(targets.row, groups.size), levels, np.tile(shares, count))

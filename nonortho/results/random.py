@@ -41,7 +41,7 @@ class RandomResults(BaseResults):
                          C(oven)  C(oven):C(temp)  Residual       fixed
         C(oven)              8.8            2.200       1.0
         C(temp)              0.0            2.236       1.0  Q(C(temp))
-        C(oven):C(temp)      0.0            2.302       1.0
+        C(oven):C(temp)      0.0            2.303       1.0
         Residual             0.0            0.000       1.0
         """
         kind, splits = read_type(typ), read_splits(self._estimation.experiment, split)

@@ -59,7 +59,7 @@ class TableResults(BaseResults):
                            df   sum_sq  mean_sq       F  PR(>F)
         C(oven)           2.0  30.0000  15.0000  5.0831  0.0186
         C(temp)           3.0  26.2186   8.7395  2.9616  0.0617
-        C(oven):C(temp)   6.0   5.5557   0.9260  0.3138  0.9210
+        C(oven):C(temp)   6.0   5.5557   0.9260  0.3138  0.9209
         Residual         17.0  50.1667   2.9510     NaN     NaN
         """
         estimation, kind = self._estimation, read_type(typ)

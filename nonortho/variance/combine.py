@@ -34,7 +34,7 @@ class Combined(Printable):
     >>> import nonortho as no
     >>> fit = no.lm("y ~ C(ration) + (1 | sire)", no.datasets.load("sires")).fit()
     >>> fit.combine(["u[1,1]", "u[1,2]"]).weights.round(2).tolist()
-    [0.4..., 0.5...]
+    [0.4, 0.6]
     """
 
     estimate: float
