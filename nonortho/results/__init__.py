@@ -1,12 +1,13 @@
 """The results of a fit. Each method checks its options and hands over to one module."""
 
+from nonortho.results.exact import ExactResults
 from nonortho.results.questions import QuestionResults
 from nonortho.results.random import RandomResults
 from nonortho.results.regression import RegressionResults
 from nonortho.results.tables import TableResults
 
 
-class LinearModelResults(TableResults, QuestionResults, RandomResults, RegressionResults):
+class LinearModelResults(TableResults, QuestionResults, RandomResults, ExactResults, RegressionResults):
     """A fitted model, as `LinearModel.fit` returns it.
 
     The attributes that statsmodels' ``OLS`` results have mean the same here. The methods give tables, hypotheses,
