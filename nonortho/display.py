@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from abc import ABC, abstractmethod
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -16,7 +17,7 @@ class Verbatim(str):
     """Text whose line breaks and spaces matter, such as equations."""
 
 
-Part = str | pd.DataFrame
+Part: TypeAlias = str | pd.DataFrame
 
 
 class Printable(ABC):

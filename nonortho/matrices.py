@@ -114,6 +114,11 @@ def cross(left: Matrix, right: Matrix) -> Array:
     return total
 
 
+def triangular_root(matrix: Array) -> Array:
+    """R of a QR decomposition: as few rows as columns, and the same cross-products."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def row_blocks(rows: int, width: int, least: int = 1) -> Iterator[slice]:
     """Slices of rows that each make a dense block of modest size."""
     step = max(_BLOCK_ENTRIES // max(width, 1), least)

@@ -8,7 +8,7 @@ on these *reduced rows* is least squares on the data. Summaries of summaries are
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from nonortho.design.grouping import Groups, group, narrow
-from nonortho.matrices import Array
+from nonortho.matrices import Array, triangular_root
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,11 @@ class Cells:
         """The observed combinations of some factors, over the reduced rows. Each member is a cell."""
         if factors not in self._groups:
             found = group([self.codes[f] for f in factors], [self.sizes[f] for f in factors], self.rows)
-            found.member[found.index[: self.size]] = np.arange(self.size)
+            # A row of within-cell variation hands its place to the cell whose levels it bears.
+            late = found.member >= self.size
+            if late.any():
+                bearers = np.flatnonzero(late[found.index[: self.size]])
+                found.member[found.index[bearers]] = bearers
             self._groups[factors] = Groups(narrow(found.index, found.size), found.member)
         return self._groups[factors]
 
@@ -82,7 +86,7 @@ class Cells:
         member = self.groups(factors).member
         return {f: self.codes[f][member] for f in factors}
 
-    def locate(self, factors: tuple[int, ...], levels: dict[int, Array], count: int) -> Array:
+    def locate(self, factors: tuple[int, ...], levels: Mapping[int, Array], count: int) -> Array:
         """Number the given combinations as `groups` does. Those never observed get the numbers after these."""
         if len(factors) <= 1:
             return levels[factors[0]].astype(np.intp) if factors else np.zeros(count, np.intp)
@@ -117,21 +121,23 @@ def summarize(
     count = np.bincount(cells.index, batch.count).astype(np.int64)
     weight = count.astype(float) if batch.weight is None else np.bincount(cells.index, batch.weight)
     means = np.empty((cells.size, batch.numbers.shape[1]))
-    deviations = np.empty(batch.numbers.shape, order="F")
+    deviations: Array = np.empty(batch.numbers.shape, order="F")
     for j, column in enumerate(batch.numbers.T):
         means[:, j] = np.bincount(cells.index, column if batch.weight is None else column * batch.weight) / weight
-        np.subtract(column, means[:, j].take(cells.index), out=deviations[:, j])
+        np.take(means[:, j], cells.index, out=deviations[:, j], mode="clip")
+    np.subtract(batch.numbers, deviations, out=deviations)
     if batch.weight is not None:
         deviations *= np.sqrt(batch.weight)[:, None]
-    squares = np.bincount(cells.index, deviations[:, -1] ** 2)
+    alone = deviations.shape[1] == 1
+    squares = np.bincount(cells.index, np.square(deviations[:, -1], out=deviations[:, -1] if alone else None))
     if batch.squares is not None:
         squares += np.bincount(cells.index, batch.squares)
-    if deviations.shape[1] == 1:
+    if alone:
         within, within_cell = np.sqrt([[squares.sum()]]), np.zeros(1, np.intp)
     else:
         within, within_cell = _within_rows(batch, deviations, cells, sizes, slope_factors)
     shown = np.concatenate([cells.member, cells.member[within_cell]])
-    codes = tuple(narrow(codes[shown], size) for codes, size in zip(batch.codes, sizes, strict=True))
+    codes = tuple(narrow(codes.take(shown), size) for codes, size in zip(batch.codes, sizes, strict=True))
     return Cells(tuple(sizes), slope_factors, codes, count, weight, means, squares, within, origin), cells.index
 
 
@@ -154,6 +160,6 @@ def _within_rows(
     parts, owners = [rows[~many[index]]], [index[~many[index]]]
     order, ends = np.argsort(narrow(index, slopes.size), kind="stable"), np.cumsum(members)
     for number in np.flatnonzero(many):
-        parts.append(np.linalg.qr(rows[order[ends[number] - members[number] : ends[number]]], mode="r"))
+        parts.append(triangular_root(rows[order[ends[number] - members[number] : ends[number]]]))
         owners.append(np.full(rows.shape[1], number))
     return np.vstack(parts), cell_of[np.concatenate(owners)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ import numpy as np
 from nonortho.matrices import Array
 
 _LARGEST_KEY = 2**62
+_FIRST_LOOK = 200  # rows for each possible combination
 
 
 @dataclass(frozen=True)
@@ -26,29 +28,34 @@ class Groups:
 
 def group(codes: Sequence[Array], sizes: Sequence[int], rows: int) -> Groups:
     """Number the rows' combinations. The key is renumbered whenever one more factor would overflow it."""
-    key, span = np.zeros(rows, np.int64), 1
+    # A narrow key keeps the arithmetic on a million rows in the cache.
+    key, span = np.zeros(rows, np.min_scalar_type(-min(math.prod(sizes), _LARGEST_KEY) - 1)), 1
     for factor, size in zip(codes, sizes, strict=True):
         if span * size > _LARGEST_KEY:
-            key, span = _renumber(key, span)
+            so_far = _numbered(key, span)
+            key, span = so_far.index, so_far.size
             if span == rows:
-                break
+                return so_far
         key *= size
-        key += factor
+        np.add(key, factor, out=key, casting="unsafe")
         span *= size
-    key, span = _renumber(key, span)
-    member = np.empty(span, np.intp)
-    member[key] = np.arange(rows)
-    return Groups(key, member)
+    return _numbered(key.astype(np.intp, copy=False), span)
 
 
-def _renumber(key: Array, span: int) -> tuple[Array, int]:
+def _numbered(key: Array, span: int) -> Groups:
     if span > 4 * len(key) + 1024:
         distinct, key = np.unique(key, return_inverse=True)
-        return key, len(distinct)
-    seen = np.zeros(span, bool)
-    seen[key] = True
-    count = int(np.count_nonzero(seen))
-    return (key if count == span else (np.cumsum(seen) - 1)[key]), count
+        span = len(distinct)
+    member = np.full(span, -1)
+    # With few combinations the first rows usually show them all.
+    for end in (min(_FIRST_LOOK * span, len(key)), len(key)):
+        member[key[:end]] = np.arange(end)
+        seen = member >= 0
+        if seen.all():
+            return Groups(key, member)
+        if end == len(key):
+            break
+    return Groups((np.cumsum(seen) - 1).take(key), member[seen])
 
 
 def narrow(codes: Array, size: int) -> Array:

@@ -18,7 +18,7 @@ from nonortho.inference.analysis import Analysis
 from nonortho.inference.estimates import Estimates, estimates_of
 from nonortho.inference.tester import Question, ratio, wald_test
 from nonortho.inference.user_questions import testable
-from nonortho.matrices import Array, Matrix, compact, cross, dense, hstack, row_blocks
+from nonortho.matrices import Array, Matrix, compact, cross, dense, hstack, row_blocks, triangular_root
 from nonortho.solve.functions import LinearFunctions
 from nonortho.solve.rank import DEPENDENT, cleaned, columns_in_order, independent_columns, solve_gram
 
@@ -72,9 +72,9 @@ def coded_log_determinant(experiment: Experiment, cells: Cells, rank: int) -> fl
     raw = cells.values[:, :-1] + cells.values[:, :1] * np.append(0.0, cells.origin[:-1])
     coded, triangle = _coded(experiment, dict(enumerate(cells.codes)), cells.rows), np.zeros((0, len(slots)))
     for rows in row_blocks(cells.rows, len(slots), 2 * len(slots)):
-        triangle = np.linalg.qr(np.vstack([triangle, dense(coded[rows]) * raw[rows][:, slots]]), mode="r")
+        triangle = triangular_root(np.vstack([triangle, dense(coded[rows]) * raw[rows][:, slots]]))
     kept = np.arange(rank) if rank == len(slots) else columns_in_order(triangle, 1e-11)[0][:rank]
-    return float(2 * np.log(np.abs(np.linalg.qr(triangle[:, kept], mode="r").diagonal())).sum())
+    return float(2 * np.log(np.abs(triangular_root(triangle[:, kept]).diagonal())).sum())
 
 
 class Coefficients:

@@ -40,7 +40,7 @@ def read_constraints(experiment: Experiment, constraints: Any) -> CellEquations 
     structure = experiment.structure
     equations = read_stated(experiment, constraints, as_equations=True).equations
     free = LeastSquares(experiment.fixed_cells, structure.slots, structure.with_intercept(structure.fixed))
-    for row in np.flatnonzero(~free.solution.estimable(equations.functions(free.columns))):
+    for row in np.flatnonzero(~free.solution.estimable(equations.functions(free.columns))).tolist():
         raise NotEstimableError(f"The constraint {why_not_estimable(experiment, equations, free.solution, row)}")
     try:
         equations.independent(free.columns)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nonortho.display import Part, Printable
-from nonortho.matrices import Array, Matrix
+from nonortho.matrices import Array, Matrix, triangular_root
 from nonortho.solve.functions import Form, LinearFunctions
 from nonortho.solve.rank import ContradictionError, independent_columns, independent_equations, solve_upper
 from nonortho.solve.solution import Solution
@@ -94,7 +94,7 @@ def whitener(functions: LinearFunctions, form: Form, scale: Array) -> Array | No
     kept, upper = independent_columns(covariance)
     if len(kept) < len(functions) or np.min(upper.diagonal() ** 2 / covariance.diagonal()[kept]) < _WELL_CONDITIONED**2:
         # Nearly parallel functions, such as an intercept and a slope far from the origin, are first set square.
-        weights = solve_upper(np.linalg.qr((functions.matrix / scale).T, mode="r"), weights, transposed=True)
+        weights = solve_upper(triangular_root((functions.matrix / scale).T), weights, transposed=True)
         kept, upper = independent_columns(form.of(weights @ functions.matrix))
     return solve_upper(upper, weights[kept], transposed=True) if len(kept) == len(functions) else None
 

@@ -6,8 +6,6 @@ That is the orthogonal complement in SAS's definition. With no empty cell it is 
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from nonortho.errors import check_dense
@@ -32,7 +30,10 @@ def _plain_averages(space: Containment) -> tuple[Matrix, Array]:
     shares = [cells.groups(factors).size / cells.groups(high).size for high in space.highest]
     averages = sum(share * space.margin(factors, high) for share, high in zip(shares, space.highest, strict=True))
     contrasts = [np.column_stack([np.eye(cells.sizes[f] - 1), -np.ones(cells.sizes[f] - 1)]) for f in factors]
-    return averages, functools.reduce(np.kron, [*contrasts, np.eye(len(space.slots))])
+    mix: Array = np.eye(len(space.slots))
+    for contrast in reversed(contrasts):
+        mix = np.kron(contrast, mix)
+    return averages, mix
 
 
 def _least_norm(space: Containment, own: Matrix) -> tuple[Matrix, Array]:

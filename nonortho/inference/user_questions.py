@@ -39,13 +39,13 @@ def stated_question(analysis: Analysis, stated: Any, value: Any = 0) -> Question
 
 def estimable_functions(analysis: Analysis, read: Stated) -> LinearFunctions:
     functions = read.functions(analysis.solution.columns)
-    for row in np.flatnonzero(~analysis.solution.estimable(functions)):
+    for row in np.flatnonzero(~analysis.solution.estimable(functions)).tolist():
         raise NotEstimableError(why_not_estimable(analysis.experiment, read.equations, analysis.solution, row))
     return functions
 
 
 def testable(question: Question, solution: Solution, texts: Sequence[str]) -> Question:
-    for row in np.flatnonzero(~solution.estimable(question.functions)):
+    for row in np.flatnonzero(~solution.estimable(question.functions)).tolist():
         raise NotEstimableError(f"{texts[row]} is not estimable: the data do not determine it. Leave it out.")
     try:
         kept = independent(question, solution)

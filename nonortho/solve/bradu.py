@@ -8,6 +8,7 @@ is dropped, and its degree of freedom with it.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def eliminate(columns: Columns) -> Factorization:
     kept, _ = eliminate_in_turn(tables, ends)
     dropped = np.setdiff1d(np.arange(len(scale)), kept)
     tables *= scale
-    upper = tables if np.array_equal(kept, np.arange(len(scale))) else tables[np.ix_(kept, kept)]
+    upper = tables[_square(kept, len(scale))]
     result = Factorization(root, coupling, kept, upper, dropped, tables[np.ix_(kept, dropped)], columns.scale)
     # Cross-products cannot tell a near dependence from a true one; the reduced rows can.
     return orthogonalize(columns, lead_first=True) if _is_doubtful(columns, result) else result
@@ -48,9 +49,9 @@ def eliminate_in_turn(tables: Array, ends: Sequence[int]) -> tuple[Array, int]:
     for start, end in progress(list(zip([0, *ends], ends, strict=False)), "Eliminating"):
         own = tables[start:end, start:end]
         levels, upper = cholesky_columns(own)
-        spent = np.setdiff1d(np.arange(end - start), levels)
+        spent = np.delete(np.arange(end - start), levels)
         own[np.ix_(levels, spent)] = solve_upper(upper, own[np.ix_(levels, spent)], transposed=True)
-        own[np.ix_(levels, levels)] = upper
+        own[_square(levels, len(own))] = upper
         tables[start:end, :start] = 0.0
         kept.append(start + levels)
 
@@ -62,10 +63,15 @@ def eliminate_in_turn(tables: Array, ends: Sequence[int]) -> tuple[Array, int]:
             across = solve_upper(upper, across[:, linked], transposed=True)
             tables[np.ix_(kept[-1], end + linked)] = across
             later = tables[end:, end:]
-            later[np.s_[:, :] if len(linked) == len(later) else np.ix_(linked, linked)] -= across.T @ across
+            later[_square(linked, len(later))] -= across.T @ across
         else:
             skipped += end < len(tables)
     return np.concatenate(kept), skipped
+
+
+def _square(chosen: Array, size: int) -> Any:
+    """An index for these rows and columns: a plain slice, which copies nothing, if they are all in order."""
+    return np.s_[:, :] if np.array_equal(chosen, np.arange(size)) else np.ix_(chosen, chosen)
 
 
 def _is_doubtful(columns: Columns, result: Factorization) -> bool:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from nonortho.errors import check_dense
-from nonortho.matrices import Matrix, dense, row_blocks, scale_rows
+from nonortho.matrices import Matrix, dense, row_blocks, scale_rows, triangular_root
 from nonortho.progress import progress
 from nonortho.solve.columns import Columns
 from nonortho.solve.count_tables import lead_tables
@@ -33,7 +33,7 @@ def orthogonalize(columns: Columns, lead_first: bool = False) -> Factorization:
         if lead:
             level = columns.blocks[0].index[rows].astype(np.intp)
             matrix = matrix - dense(coupling[level]) * (cells.values[rows, 0] / root[level])[:, None]
-        triangle = np.linalg.qr(np.vstack([triangle, matrix / scale]), mode="r")
+        triangle = triangular_root(np.vstack([triangle, matrix / scale]))
     kept, dropped, upper = qr_columns(triangle)
     rank = len(kept)
     return Factorization(

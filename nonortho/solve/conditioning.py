@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nonortho.design.cells import Cells
-from nonortho.matrices import Array
+from nonortho.matrices import Array, triangular_root
 from nonortho.solve.rank import DEPENDENT_SQUARED
 
 _ROUNDING = 16 * np.finfo(float).eps
@@ -49,7 +49,7 @@ def condition(cells: Cells, hosts: Sequence[int], own: Sequence[int]) -> Transfo
 
 def _root(cells: Cells) -> Array:
     if "root" not in cells.memo:
-        cells.memo["root"] = np.linalg.qr(cells.values[:, :-1], mode="r")
+        cells.memo["root"] = triangular_root(cells.values[:, :-1])
     return np.asarray(cells.memo["root"])
 
 

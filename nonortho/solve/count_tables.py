@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +20,17 @@ def lead_tables(columns: Columns) -> Matrix:
     """The tables of the leading term against each later one, side by side."""
     if not columns.lead or not columns.rest:
         return np.zeros((columns.lead, columns.size - columns.lead))
-    cells, tables = columns.cells, []
-    lead = columns.blocks[0].index[: cells.size].astype(np.intp)
+    cells, lead, tables = columns.cells, columns.blocks[0], []
     for block in columns.rest:
-        width = block.width
-        values = columns.values(block)[: cells.size] * cells.values[: cells.size, :1]
-        position = block.index[: cells.size, None].astype(np.intp) * width + np.arange(width)
-        shape = (columns.lead, (block.size + 1) * width)
-        tables.append(assemble(np.repeat(lead, width), position.ravel(), values.ravel(), shape)[:, :-width])
+        level, position, width = lead.index[: cells.size], block.index[: cells.size], block.width
+        shape = (lead.size, (block.size + 1) * width)
+        if block.term.covariates:
+            values = columns.values(block)[: cells.size] * cells.values[: cells.size, :1]
+            position = position[:, None].astype(np.intp) * width + np.arange(width)
+            table = assemble(np.repeat(level, width), position.ravel(), values.ravel(), shape)
+        elif (table := cells.memo.get(_name(lead, block))) is None:
+            table = cells.memo[_name(lead, block)] = assemble(level, position, cells.weight, shape)
+        tables.append(table[:, :-width])
     return hstack(tables)
 
 
@@ -35,24 +39,22 @@ def later_tables(columns: Columns) -> Array:
     lead, size = columns.lead, columns.size - columns.lead
     gram = np.zeros((size, size))
 
-    def own(block: Block) -> slice:
-        return slice(block.columns.start - lead, block.columns.stop - lead)
-
+    own = {block: slice(block.columns.start - lead, block.columns.stop - lead) for block in columns.rest}
     counted = [block for block in columns.rest if not block.term.covariates]
     if len(counted) > 4 and sum(block.size for block in counted) < _SMALL_TERM * len(counted):
         counted = []
     multiplied = [block for block in columns.rest if block not in counted]
     if multiplied:
-        chosen = np.concatenate([np.arange(size)[own(block)] for block in multiplied])
+        chosen = np.concatenate([np.arange(size)[own[block]] for block in multiplied])
         for rows in progress(list(row_blocks(columns.cells.rows, len(columns.rest), 2048)), "Cross-products"):
             matrix = columns.matrix(rows, columns.rest)[:, lead:]
             gram[chosen] += cross(matrix[:, chosen], matrix)
         gram[:, chosen] = gram[chosen].T
     for block in counted:
-        np.fill_diagonal(gram[own(block), own(block)], columns.weights(block))
+        np.fill_diagonal(gram[own[block], own[block]], columns.weights(block))
     for first, second, table in _pairs(columns, counted):
-        gram[own(first), own(second)] = table[:-1, :-1]
-        gram[own(second), own(first)] = table[:-1, :-1].T
+        gram[own[first], own[second]] = table[:-1, :-1]
+        gram[own[second], own[first]] = table[:-1, :-1].T
     return gram
 
 
@@ -60,17 +62,22 @@ def _pairs(columns: Columns, blocks: Sequence[Block]) -> Iterator[tuple[Block, B
     """Each pair's table. Small terms are bundled, so that one pass over the cells counts several pairs."""
     cells, memo = columns.cells, columns.cells.memo
     weight = None if (cells.weight == 1).all() else cells.weight
-    done = 0
+    done, flat = 0, np.empty(cells.size, np.intp)
     for bundle in progress(list(_bundles(blocks)), "Counting"):
-        shape, key, stride = [block.size + 1 for block in bundle], None, 0
+        shape, key, stride = [block.size + 1 for block in bundle], flat, 0
         for number, second in enumerate(blocks[done + 1 :], 1):
             names = {first: _name(first, second) for first in bundle[:number]}
-            tables = {first: memo.get(name) for first, name in names.items()}
+            tables: dict[Block, Any] = {first: memo.get(name) for first, name in names.items()}
             if any(table is None for table in tables.values()):
                 if stride != second.size + 1:
                     stride = second.size + 1
-                    key = np.ravel_multi_index([block.index[: cells.size] for block in bundle], shape) * stride
-                counts = np.bincount(key + second.index[: cells.size], weight, math.prod(shape) * stride)
+                    key = np.zeros(cells.size, np.min_scalar_type(-math.prod(shape) * stride - 1))
+                    for block in bundle:
+                        key *= block.size + 1
+                        np.add(key, block.index[: cells.size], out=key, casting="unsafe")
+                    key *= stride
+                flat[:] = key + second.index[: cells.size]
+                counts = np.bincount(flat, weight, math.prod(shape) * stride)
                 for axis, first in enumerate(names):
                     grouped = counts.reshape(math.prod(shape[:axis]), shape[axis], -1, stride)
                     tables[first] = np.einsum("aibj->ij", grouped)

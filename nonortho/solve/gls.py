@@ -138,9 +138,10 @@ class _Dense:
         if not self.size:
             self.log_determinant = 0.0
             return
-        self.factor = (linalg.cho_factor if definite else linalg.lu_factor)(
-            system.T, overwrite_a=True, check_finite=False
-        )
+        if definite:
+            self.factor = linalg.cholesky(system.T, lower=True, overwrite_a=True, check_finite=False), True
+        else:
+            self.factor = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
         self.log_determinant = (1 + definite) * float(np.log(np.abs(self.factor[0].diagonal())).sum())
 
     def solve(self, right: Array) -> Array:
@@ -153,7 +154,7 @@ class _Dense:
     def inverse(self) -> Array:
         if not (self.definite and self.size):
             return self.solve(np.eye(self.size))
-        upper = np.triu(linalg.lapack.dpotri(self.factor[0])[0])
-        inverse = upper + upper.T
+        lower = linalg.lapack.dpotri(self.factor[0], lower=True)[0]
+        inverse = lower.T + lower
         inverse[np.diag_indices(self.size)] /= 2
         return inverse

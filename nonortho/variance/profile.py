@@ -20,7 +20,9 @@ def profile_intervals(likelihood: Likelihood, best: Optimum, std_err: Array, alp
     bounds = np.full((len(std_err), 2), np.nan)
     for position, side in progress(list(np.ndindex(bounds.shape)), "Profiling"):
         try:
-            bounds[position, side] = _Profile(likelihood, best, position).bound(limit, std_err[position], side == 1)
+            bounds[position, side] = _Profile(likelihood, best, position).bound(
+                limit, float(std_err[position]), side == 1
+            )
         except (NotConvergedError, np.linalg.LinAlgError):
             label = [*(term.label for term in likelihood.random.terms), "Residual"][position]
             warn(f"The profile of {label} did not converge, so one of its bounds is NaN. Try vc='type3'.")

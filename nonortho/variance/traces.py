@@ -123,6 +123,8 @@ def _squared_norm(left: Basis, right: Basis, weighted: Sequence[tuple[float, Gro
     thin = []
     for weight, grouping in weighted:
         first, second = left.loadings(grouping), right.loadings(grouping)
+        if not (first.size and second.size):
+            continue
         if grouping.size * (left.width + right.width) * 4 < min(_fill(first, second), left.width * right.width):
             thin.append((weight * dense(first), dense(second)))
         else:

@@ -1,0 +1,1 @@
+"""Speed and memory beside the peers, and simulations. Run `python -m benchmarks`."""

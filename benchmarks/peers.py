@@ -1,0 +1,73 @@
+"""The other tools, each doing the same job as closely as it can."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measure import Timed, timed
+
+_PACKAGE_MISSING = 3
+
+
+def statsmodels_table(formula: str, data: pd.DataFrame) -> Timed:
+    """The Type III sums of squares, with the sum-to-zero coding that makes them right on a complete table."""
+    from statsmodels.formula.api import ols
+    from statsmodels.stats.anova import anova_lm
+
+    response, terms = formula.split("~")
+    coded = response + "~" + re.sub(r"\w+", r"C(\g<0>, Sum)", terms)
+    return timed(lambda: anova_lm(ols(coded, data).fit(), typ=3)["sum_sq"].to_numpy()[1:])
+
+
+def pandas_cells(formula: str, data: pd.DataFrame) -> Timed:
+    """Only the cell summaries. They give the residual sum of squares of the saturated model."""
+    factors = re.findall(r"\w+", formula)[1:]
+    result = timed(lambda: data.groupby(factors, observed=True)["y"].agg(["size", "mean", "var"]))
+    return Timed(result.seconds, ((result.answer["size"] - 1) * result.answer["var"]).sum())
+
+
+def pyfixest_table(formula: str, data: pd.DataFrame) -> Timed:
+    """The whole additive model, and the model without each factor."""
+    import pyfixest
+
+    factors = re.findall(r"\w+", formula)[1:]
+
+    def residual_squares(absorbed: list[str]) -> float:
+        fit = pyfixest.feols(f"y ~ 1 | {' + '.join(absorbed)}", data, vcov="iid", fixef_rm="none")
+        return float(np.sum(fit.resid() ** 2))
+
+    def table() -> list[float]:
+        whole = residual_squares(factors)
+        return [*(residual_squares([f for f in factors if f != left_out]) - whole for left_out in factors), whole]
+
+    return timed(table, least_runs=3)
+
+
+def in_r(package: str, formula: str, data: pd.DataFrame) -> Timed:
+    """Timed inside R, so that its start-up and the reading of the file do not count."""
+    if shutil.which("Rscript") is None:
+        raise ImportError(name="R")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "data.csv"
+        data.to_csv(path, index=False)
+        command = ["Rscript", str(Path(__file__).with_name("peers.R")), package, str(path), formula]
+        done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode == _PACKAGE_MISSING:
+        raise ImportError(name=f"R's {package}")
+    done.check_returncode()
+    seconds, *answer = map(float, done.stdout.split())
+    return Timed(seconds, np.array(answer))
+
+
+def import_seconds(modules: str) -> float:
+    """The best of several fresh interpreters."""
+    script = f"import time; start = time.perf_counter(); import {modules}; print(time.perf_counter() - start)"
+    return min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(7))
