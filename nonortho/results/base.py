@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from nonortho.display import Part, Printable
 from nonortho.errors import check_option
 from nonortho.inference.analysis import Analysis
 from nonortho.report.layout import Design
+from nonortho.report.plots import Plots
 from nonortho.report.summary import description
 from nonortho.variance.estimation import SMALL_SAMPLE, Estimation
 
 if TYPE_CHECKING:
     from nonortho.model import LinearModel
+    from nonortho.results import LinearModelResults
 
 
 class BaseResults(Printable):
@@ -34,6 +36,11 @@ class BaseResults(Printable):
     def n_dropped(self) -> int:
         """The number of rows left out for a missing value or a weight of zero."""
         return self._estimation.experiment.n_dropped
+
+    @property
+    def plot(self) -> Plots:
+        """The pictures: design, interaction, means, contrasts, components, residuals and spread."""
+        return Plots(cast("LinearModelResults", self), self._estimation.experiment)
 
     def _analysis(self, ddf: str | None = None) -> Analysis:
         if ddf is not None:
