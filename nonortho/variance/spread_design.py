@@ -18,7 +18,7 @@ def additive_term(experiment: Experiment, factor: int) -> Term:
     structure = experiment.structure
     name = structure.factor_names[factor]
     terms = [term for term in structure.terms if factor in term.factors]
-    if factor in structure.fixed_factors:
+    if factor in structure.fixed_factors and all(term.factors != (factor,) for term in structure.random):
         raise NonorthoError(
             f"spread() is for a random factor, but {name} is fixed. Name it in random=, or use means()."
         )
@@ -28,7 +28,7 @@ def additive_term(experiment: Experiment, factor: int) -> Term:
             f"{listing(structure.factor_names[parent] for parent in parents)}. Analyse each of those levels apart, or "
             "use variance_components()."
         )
-    if others := [term.label for term in terms if term.factors != (factor,)]:
+    if others := [term.label for term in terms if term.factors != (factor,) or term.covariates]:
         raise NonorthoError(
             f"spread() needs an additive random factor, but the effects of {name} also enter {listing(others)}. Keep "
             f"{name} as a main effect only, or use variance_components()."

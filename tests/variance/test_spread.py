@@ -133,6 +133,7 @@ def test_the_printout_leads_with_what_keeps_its_promise():
     [
         ("y ~ C(t) + C(b)", "b is fixed"),
         ("y ~ C(t) + (1 | b) + (1 | t:b)", "also enter t:b"),
+        ("y ~ C(b):x + (1 | b)", r"also enter C\(b\):x"),
         ("y ~ C(half) + (1 | b)", "nested in half"),
         ("y ~ size + (1 | b)", "leave 5 of its 6"),
         ("y ~ C(apart) + (1 | b)", "disconnected"),
