@@ -13,7 +13,7 @@ from benchmarks.simulate_spread import print_coverage
 
 
 def main() -> None:
-    options = read_options(__doc__, runs=2000)
+    options = read_options(__doc__, runs=1000)
     warnings.simplefilter("ignore", no.DesignWarning)
     size, power, coverage = np.random.default_rng(options.seed).spawn(3)
     print_size(options.runs, size)

@@ -127,7 +127,7 @@ class HotellingTest(Printable):
     def power(self, effects: Any, alpha: float = 0.05) -> float:
         """The chance that this design detects some effects, if the estimated covariances are true (Imhof 1960, 8.14).
 
-        From few random levels the estimate is rough, and too high on average where the power is low.
+        From few random levels the estimate is rough, and a moderate power tends to be overstated.
 
         Parameters
         ----------
