@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ from nonortho.design.experiment import Experiment, build_experiment
 from nonortho.design.formula.namespace import caller_namespace
 from nonortho.design.reading import read
 from nonortho.design.screening import Screen
-from nonortho.errors import NonorthoError, check_flag, check_option, warn
+from nonortho.errors import NonorthoError, check_flag, check_option, suggestion, warn
 from nonortho.inference.observations import design_matrix
 from nonortho.inference.restrictions import read_constraints, restrictions_of
 from nonortho.matrices import Array
@@ -21,6 +22,8 @@ from nonortho.results import LinearModelResults
 from nonortho.variance.estimation import ESTIMATORS, Estimation
 
 METHODS = ("auto", "cls", "bradu", "unweighted")
+_ROW_OPTIONS = ("weights", "subset", "missing")
+_MODEL_OPTIONS = ("random", "restricted", "constraints")
 
 
 class LinearModel:
@@ -80,7 +83,8 @@ class LinearModel:
         subset : array, optional
             A boolean mask, or index labels.
         missing : {"drop", "raise"}
-            What to do with a row that lacks a value in a used column.
+            What to do with a row that lacks a value in a used column. As in R and statsmodels, a transform such
+            as ``center(x)`` learns from every row of the subset that has ``x``.
 
         Returns
         -------
@@ -93,8 +97,8 @@ class LinearModel:
         >>> no.lm("strength ~ C(oven) * C(temp)", no.datasets.load("oven"), random="oven").fit().nobs
         29
         """
-        experiment = read_experiment(formula, data, caller_namespace(), random, weights, subset, missing)
-        return cls(experiment, restricted, constraints)
+        reading = read(formula, data, random, Screen((), weights, subset, missing), caller_namespace())
+        return cls(build_experiment(reading), restricted, constraints)
 
     def fit(self, method: str = "auto", vc: str = "type3") -> LinearModelResults:
         """Fit the model.
@@ -193,43 +197,17 @@ def from_cells(formula: str, table: Any, *, n: str = "n", sd: str = "sd", **opti
     >>> no.from_cells("y ~ a", cells).fit().anova().sum_sq.round(6).tolist()
     [8.0, 6.0]
     """
-    return model_with(formula, table, caller_namespace(), options, (n, sd))
+    if not (isinstance(n, str) and isinstance(sd, str)):
+        raise NonorthoError("n= and sd= must be names of columns. Put the counts and the deviations in the table.")
+    return model_with(formula, table, caller_namespace(), Screen((), summary_columns=(n, sd)), options)
 
 
 def model_with(
-    formula: str,
-    data: Any,
-    caller: Mapping[str, Any],
-    options: dict[str, Any],
-    summaries: tuple[str, str] | None = None,
+    formula: str, data: Any, caller: Mapping[str, Any], rows: Screen, options: Mapping[str, Any]
 ) -> LinearModel:
     """`lm` with its options in a dict, and a namespace of the caller's choice."""
-    reading = {"random": None, "weights": None, "subset": None, "missing": "drop"}
-    for name in set(options) - {*reading, "restricted", "constraints"}:
-        raise TypeError(f"There is no option {name!r}. Choose from: restricted, constraints, {', '.join(reading)}.")
-    chosen = {name: options.get(name, default) for name, default in reading.items()}
-    experiment = read_experiment(formula, data, caller, summaries=summaries, **chosen)
+    for name in options.keys() - {*_ROW_OPTIONS, *_MODEL_OPTIONS}:
+        raise TypeError(f"There is no option {name!r}. {suggestion(name, [*_MODEL_OPTIONS, *_ROW_OPTIONS])}")
+    rows = replace(rows, **{name: options[name] for name in _ROW_OPTIONS if name in options})
+    experiment = build_experiment(read(formula, data, options.get("random"), rows, caller))
     return LinearModel(experiment, options.get("restricted", False), options.get("constraints"))
-
-
-def read_experiment(
-    formula: str,
-    data: Any,
-    caller: Mapping[str, Any],
-    random: Any,
-    weights: Any,
-    subset: Any,
-    missing: str,
-    summaries: tuple[str, str] | None = None,
-) -> Experiment:
-    check_option("missing", missing, ("drop", "raise"))
-    names = (
-        []
-        if random is None
-        else list(random)
-        if isinstance(random, Iterable) and not isinstance(random, str)
-        else [random]
-    )
-    if not all(isinstance(name, str) for name in names):
-        raise NonorthoError("random must be a factor's name or a list of names, such as random=['block', 'site'].")
-    return build_experiment(read(formula, data, names, Screen((), weights, subset, missing, summaries), caller))

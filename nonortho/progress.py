@@ -42,4 +42,8 @@ def _open_bar(description: str, done: int, total: int | None) -> Any:
 def _watched() -> bool:
     ipython = sys.modules.get("IPython")
     in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+    try:
+        return in_notebook or sys.stderr.isatty()
+    except (AttributeError, ValueError):
+        # Standard error may be absent, closed, or replaced by a logger.
+        return False

@@ -1,4 +1,4 @@
-"""One table of rows, checked and reduced to a summary; and the merging of summaries."""
+"""One table of rows, checked and reduced to a summary."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nonortho.design.cells import Batch, Cells, summarize
-from nonortho.design.formula.namespace import Captured
+from nonortho.design.cells import Cells, summarize
+from nonortho.design.formula.captured import Captured
 from nonortho.design.formula.parsing import Formula
 from nonortho.design.formula.variables import Variable
+from nonortho.design.frames import row_name
+from nonortho.design.rowwise import is_rowwise
 from nonortho.design.screening import Screened
 from nonortho.design.slips import FEW_VALUES, explain_text_response
 from nonortho.design.terms import Structure, build_structure
-from nonortho.design.values import Coded, Frame, in_order, is_numeric, is_rowwise, recode, value_of
-from nonortho.errors import DataError, FormulaError
+from nonortho.design.values import EXTREME, Coded, is_numeric, value_of
+from nonortho.errors import DataError, FormulaError, check_dense
 from nonortho.matrices import Array
 
 
@@ -41,20 +43,24 @@ class Summary:
     levels: list[list[Any]]
     orders: list[list[Any] | None]  # each factor's declared order, unused levels included
     contrasts: dict[int, Any]
+    own_orders: dict[int, list[Any] | None]  # as `orders`, for a variable whose factor takes another's order
     weighted: bool
     log_weight: float
     totals: Counter[str] = field(default_factory=Counter)  # of the columns under the covariates
     product_totals: dict[int, Array] = field(default_factory=dict)  # of the covariates themselves
     settable: frozenset[int] = frozenset()  # covariates that can be computed at chosen values of their columns
     whole_values: dict[int, frozenset[float]] = field(default_factory=dict)  # of bare integer covariates, while few
+    collective: frozenset[int] = frozenset()  # variables whose value in one row depends on the other rows
 
 
 def reduce_chunk(formula: Formula, random: set[int], chunk: Screened, partial: bool) -> tuple[Summary, Rows]:
     """Evaluate the formula on complete rows and reduce them. `partial` says that other chunks exist."""
-    frame, rows = chunk.frame, len(chunk.index)
-    response = _response(formula.response, chunk, partial)
+    frame = chunk.frame
+    if partial or chunk.count is not None:
+        _refuse([v for v in (formula.response, *formula.variables) if v.stateful], partial)
+    response = _response(formula.response, chunk)
     values = {
-        position: _checked(variable, chunk, variable.grouping or position in random, partial)
+        position: _checked(variable, chunk, variable.grouping or position in random)
         for position, variable in enumerate(formula.variables)
     }
     covariates = {position: value for position, value in values.items() if not isinstance(value, Coded)}
@@ -62,14 +68,22 @@ def reduce_chunk(formula: Formula, random: set[int], chunk: Screened, partial: b
     coded = {position: value for position, value in values.items() if isinstance(value, Coded)}
     factors = _one_for_each_factor(structure, coded)
 
-    numbers = np.empty((rows, max(slot.stop for slot in structure.slots.values())), order="F")
-    np.concatenate([*structure.products(covariates, rows), response], axis=1, out=numbers)
+    collective = frozenset(p for p, value in values.items() if not is_rowwise(formula.variables[p], frame, value))
+    if partial or chunk.count is not None:
+        _refuse([formula.variables[position] for position in collective], partial)
+        _refuse([] if is_rowwise(formula.response, frame, response) else [formula.response], partial)
+
+    numbers = _numbers(structure, covariates, response)
     origin = _origin(numbers)
     batch = chunk.batch([factor.codes for factor in factors], numbers - origin)
     cells, cell_of_row = summarize(batch, [len(f.levels) for f in factors], structure.slope_factors, origin)
     cells, levels = _without_unused_levels(cells, [factor.levels for factor in factors])
 
-    settable = frozenset(p for p, value in covariates.items() if _is_settable(formula.variables[p], frame, value))
+    settable = frozenset(
+        position
+        for position in covariates.keys() - collective
+        if all(is_numeric(frame[column]) for column in formula.variables[position].columns.values())
+    )
     columns = {column for position in settable for column in formula.variables[position].columns.values()}
     summary = Summary(
         structure.widths,
@@ -77,6 +91,11 @@ def reduce_chunk(formula: Formula, random: set[int], chunk: Screened, partial: b
         levels,
         [factor.levels if factor.declared else None for factor in factors],
         Captured({position: value.contrast for position, value in coded.items()}),
+        {
+            position: value.levels if value.declared else None
+            for position, value in coded.items()
+            if value.levels != factors[structure.factor_of[position]].levels
+        },
         chunk.weight is not None,
         chunk.log_weight,
         Counter({column: chunk.total(np.asarray(frame[column], float)) for column in columns}),
@@ -87,6 +106,7 @@ def reduce_chunk(formula: Formula, random: set[int], chunk: Screened, partial: b
             for position, value in covariates.items()
             if formula.variables[position].bare and chunk.is_whole(formula.variables[position].name)
         },
+        collective,
     )
     return summary, Rows(chunk.index, cell_of_row, numbers, chunk.weight)
 
@@ -97,13 +117,24 @@ def _origin(numbers: Array) -> Array:
     return sample[len(sample) // 2]
 
 
-def _is_settable(variable: Variable, frame: Frame, value: Array) -> bool:
-    numeric = all(is_numeric(frame[column]) for column in variable.columns.values())
-    return numeric and is_rowwise(variable, frame, value)
+def _numbers(structure: Structure, covariates: dict[int, Array], response: Array) -> Array:
+    """The covariate columns, then the response."""
+    rows, slots = len(response), structure.slots
+    width = max(slot.stop for slot in slots.values())
+    if covariates:
+        check_dense(
+            width, f"The term {structure.product_label(max(list(slots)[1:], key=lambda p: len(slots[p])))}", rows
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        products = structure.products(covariates, rows)
+    for product, block in zip(list(slots)[1:], products, strict=True):
+        if len(product) > 1:
+            _check_size(structure.product_label(product), block)
+    return np.concatenate([*products, response], axis=1, out=np.empty((rows, width), order="F"))
 
 
-def _response(variable: Variable, chunk: Screened, partial: bool) -> Array:
-    value = _checked(variable, chunk, False, partial)
+def _response(variable: Variable, chunk: Screened) -> Array:
+    value = _checked(variable, chunk, False)
     if isinstance(value, Coded):
         if not all(isinstance(level, bool) for level in value.levels):
             raise explain_text_response(variable.label, value.levels)
@@ -113,24 +144,41 @@ def _response(variable: Variable, chunk: Screened, partial: bool) -> Array:
     return value
 
 
-def _checked(variable: Variable, chunk: Screened, as_factor: bool, partial: bool) -> Coded | Array:
-    value = value_of(variable, chunk.frame, as_factor, learn=True)
-    bad = value.codes < 0 if isinstance(value, Coded) else ~np.isfinite(value).all(axis=1)
-    if bad.any():
-        raise DataError(
-            f"{variable.label} is infinite or undefined in {bad.sum():,} of the rows, first in row "
-            f"{chunk.index[bad.argmax()]!r}. Correct those rows, change the transform, or leave them out with subset=."
-        )
-    if not isinstance(value, Coded):
-        largest = max(value.max(), -value.min())
-        if largest > 1e100 or 0 < largest < 1e-100:
-            raise DataError(f"{variable.label} is of size {largest:.3g}, too extreme to be squared. Change its unit.")
-    if partial and (variable.stateful or not is_rowwise(variable, chunk.frame, value)):
-        raise FormulaError(
-            f"{variable.label} needs all the rows at once, but these data come in pieces. Compute it beforehand "
-            "with fixed numbers, as in I(x - 5), or pass one table."
-        )
+def _checked(variable: Variable, chunk: Screened, as_factor: bool) -> Coded | Array:
+    frame, complete = chunk.rows_with(variable.columns.values()) if variable.computed else (chunk.frame, None)
+    value = value_of(variable, frame, as_factor, learn=True)
+    value = value if complete is None else value[complete]
+    if isinstance(value, Coded):
+        if variable.computed:
+            _check_defined(variable.label, value.codes >= 0, chunk.index)
+    else:
+        _check_defined(variable.label, np.isfinite(value), chunk.index)
+        _check_size(variable.label, value)
     return value
+
+
+def _check_defined(label: str, defined: Array, index: pd.Index) -> None:
+    if not defined.all():
+        bad = ~defined.reshape(len(index), -1).all(axis=1)
+        raise DataError(
+            f"{label} is infinite or undefined in {np.count_nonzero(bad):,} of the rows, first in row "
+            f"{row_name(index, bad)}. Correct those rows, change the transform, or leave them out with subset=."
+        )
+
+
+def _check_size(label: str, values: Array) -> None:
+    largest = max(values.max(), -values.min())
+    if not largest <= EXTREME or 0 < largest < 1 / EXTREME:
+        raise DataError(f"{label} is of size {largest:.3g}, too extreme to be squared. Change its unit.")
+
+
+def _refuse(needing_all_rows: Sequence[Variable], partial: bool) -> None:
+    for variable in needing_all_rows:
+        raise FormulaError(
+            f"{variable.label} needs all the rows at once, but these data "
+            f"{'come in pieces' if partial else 'are summaries of cells'}. Compute it beforehand with fixed numbers, "
+            "as in I(x - 5), or pass one table of all the rows."
+        )
 
 
 def _one_for_each_factor(structure: Structure, coded: dict[int, Coded]) -> list[Coded]:
@@ -149,73 +197,3 @@ def _without_unused_levels(cells: Cells, levels: Sequence[list[Any]]) -> tuple[C
         codes.append(factor if used.all() else (np.cumsum(used) - 1).astype(factor.dtype)[factor])
         kept.append(names if used.all() else [name for name, is_used in zip(names, used, strict=True) if is_used])
     return replace(cells, codes=tuple(codes), sizes=tuple(map(len, kept))), kept
-
-
-def merge(formula: Formula, summaries: Sequence[Summary]) -> Summary:
-    """One summary of all the rows behind several. Levels may first appear in any of them."""
-    first = summaries[0]
-    if len(summaries) == 1:
-        return first
-    for other in summaries:
-        for position, _ in first.widths.items() ^ other.widths.items():
-            label = formula.variables[position].label
-            raise DataError(f"{label} holds numbers in some chunks and text in others. Give its column one type.")
-    orders = [_merged_order([s.orders[f] for s in summaries]) for f in range(len(first.levels))]
-    levels = []
-    for f, order in enumerate(orders):
-        used = dict.fromkeys(level for summary in summaries for level in summary.levels[f])
-        levels.append(in_order(list(used)) if order is None else [level for level in order if level in used])
-    batches = [summary.cells.as_batch() for summary in summaries]
-    origin = first.cells.origin
-
-    def joined(name: str) -> Array:
-        return np.concatenate([getattr(batch, name) for batch in batches])
-
-    def recoded(name: str) -> list[Array]:
-        pairs = list(zip(batches, summaries, strict=True))
-        return [
-            np.concatenate([recode(getattr(batch, name)[f], summary.levels[f], wanted) for batch, summary in pairs])
-            for f, wanted in enumerate(levels)
-        ]
-
-    means = np.vstack([summary.cells.means + (summary.cells.origin - origin) for summary in summaries])
-    batch = Batch(
-        recoded("codes"),
-        means,
-        joined("weight"),
-        joined("count"),
-        joined("squares"),
-        recoded("within_codes"),
-        joined("within"),
-    )
-    totals: Counter[str] = Counter()
-    for summary in summaries:
-        totals.update(summary.totals)
-    whole = {
-        position: frozenset(sorted(set().union(*(s.whole_values[position] for s in summaries)))[: FEW_VALUES + 1])
-        for position in first.whole_values
-        if all(position in summary.whole_values for summary in summaries)
-    }
-    return Summary(
-        first.widths,
-        summarize(batch, [len(names) for names in levels], first.cells.slope_factors, origin)[0],
-        levels,
-        orders,
-        first.contrasts,
-        first.weighted,
-        sum(summary.log_weight for summary in summaries),
-        totals,
-        {position: np.sum([s.product_totals[position] for s in summaries], axis=0) for position in first.widths},
-        frozenset.intersection(*(summary.settable for summary in summaries)),
-        whole,
-    )
-
-
-def _merged_order(orders: Sequence[list[Any] | None]) -> list[Any] | None:
-    declared = [order for order in orders if order is not None]
-    if len(declared) < len(orders):
-        return None
-    union = list(dict.fromkeys(level for order in declared for level in order))
-    # Chunks that each inferred their own categories have sorted them.
-    inferred = any(order != declared[0] for order in declared) and all(order == in_order(order) for order in declared)
-    return in_order(union) if inferred else union

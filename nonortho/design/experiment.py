@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,13 +17,16 @@ import pandas as pd
 from nonortho.design import slips
 from nonortho.design.cells import Cells
 from nonortho.design.chunks import Rows, Summary
-from nonortho.design.formula.coding import Coding, Sample, check_contrast, code_terms
+from nonortho.design.formula.coding import Coding, Sample, check_contrast, code_terms, is_standard
 from nonortho.design.nesting import Nesting, find_nesting, with_implied_nesting
 from nonortho.design.reading import Reading
 from nonortho.design.terms import Structure, Term, build_structure
-from nonortho.design.values import value_of
+from nonortho.design.values import in_order, recode, value_of
 from nonortho.errors import DataError, FormulaError, NonorthoError, check_dense, listing, suggestion, warn
 from nonortho.matrices import Array
+
+# A coding is a square of this side. Past it, patsy's own are checked only when coefficients are asked for.
+_FEW_LEVELS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,22 +134,44 @@ class Experiment:
     @cached_property
     def coding(self) -> Coding:
         """patsy's columns for the fixed terms."""
-        structure, samples = self.structure, {}
-        for position, variable in enumerate(structure.formula.variables):
-            if position in structure.widths:
-                samples[position] = Sample(variable.label, position, width=structure.widths[position])
-            elif position not in self.summary.contrasts:
-                raise FormulaError(f"The coding in {variable.label} did not survive pickling. Fit the model again.")
-            else:
-                levels = self.levels[structure.factor_of[position]]
-                samples[position] = Sample(variable.label, position, levels, self.summary.contrasts[position])
-        widths = {
-            term.label: int(np.prod([self.cells.sizes[f] - 1.0 for f in term.factors])) for term in structure.fixed
-        }
+        structure = self.structure
+        widths = _coded_widths(structure, self.cells.sizes)
         if widths:
             check_dense(sum(widths.values()), f"The coefficients of {max(widths, key=widths.__getitem__)}")
-        terms: list[Sequence[Sample]] = [[samples[v] for v in term.variables] for term in structure.fixed]
+        samples = {v: self._sample(v) for v in {v for term in structure.fixed for v in term.variables}}
+        fixed = {term.variables for term in structure.fixed}
+        terms = [[samples[v] for v in written] for written in structure.formula.terms_as_written if written in fixed]
         return code_terms([[], *terms] if structure.formula.intercept else terms)
+
+    def _sample(self, position: int) -> Sample:
+        structure, label = self.structure, self.structure.formula.variables[position].label
+        if position in structure.widths:
+            return Sample(label, position, width=structure.widths[position])
+        if position not in self.summary.contrasts:
+            raise FormulaError(f"The coding in {label} did not survive pickling. Fit the model again.")
+        levels, contrast = self.levels[structure.factor_of[position]], self.summary.contrasts[position]
+        if contrast is not None and len(levels) > _FEW_LEVELS:
+            check_contrast(label, levels, contrast)
+        if position not in self.summary.own_orders:
+            return Sample(label, position, levels, contrast)
+        # In C(a, levels=...) + a:x the two variables are one factor, but each is coded in its own order.
+        used = set(levels)
+        declared = [level for level in self.summary.own_orders[position] or () if level in used]
+        own = list(dict.fromkeys([*declared, *in_order(levels)]))
+        return Sample(label, position, own, contrast, rows=recode(np.arange(len(levels)), levels, own))
+
+
+def _coded_widths(structure: Structure, sizes: Sequence[int]) -> dict[str, int]:
+    """About how many columns patsy gives each term: a factor loses a level where the margin without it is a term."""
+    present = {(term.factors, term.covariates) for term in structure.with_intercept(structure.fixed)}
+
+    def width(term: Term, factor: int) -> int:
+        return sizes[factor] - ((tuple(other for other in term.factors if other != factor), term.covariates) in present)
+
+    return {
+        term.label: len(structure.slots[term.covariates]) * math.prod(width(term, factor) for factor in term.factors)
+        for term in structure.fixed
+    }
 
 
 def build_experiment(reading: Reading) -> Experiment:
@@ -160,11 +187,17 @@ def build_experiment(reading: Reading) -> Experiment:
     for name, levels in zip(structure.factor_names, summary.levels, strict=True):
         slips.check_levels(name, levels)
     for position, contrast in summary.contrasts.items():
-        if contrast is not None:
-            check_contrast(formula.variables[position].label, summary.levels[structure.factor_of[position]], contrast)
+        levels = summary.levels[structure.factor_of[position]]
+        if contrast is not None and (len(levels) <= _FEW_LEVELS or not is_standard(contrast)):
+            check_contrast(formula.variables[position].label, levels, contrast)
     for position, values in summary.whole_values.items():
         slips.check_whole_covariate(formula.variables[position].name, values)
     if reading.losses.weightless:
         warn(f"{reading.losses.weightless:,} of the rows have a weight or count of zero, and were dropped.")
     structure = replace(structure, terms=with_implied_nesting(summary.cells, structure.terms))
-    return Experiment(structure, summary, reading.losses.rows, reading.rows)
+    experiment = Experiment(structure, summary, reading.losses.rows, reading.rows)
+    if any(formula.variables[position].computed for position in summary.settable):
+        # Now, while the caller's functions are at hand and unchanged.
+        with suppress(NonorthoError):
+            _ = experiment.centre
+    return experiment

@@ -29,7 +29,7 @@ def as_table(data: Any) -> Any:
     if library(data) == "pyarrow" and hasattr(data, "column_names"):
         return data
     records = isinstance(data, list) and data and isinstance(data[0], Mapping)
-    if records and all(np.ndim(value) == 0 for value in data[0].values()):
+    if records and is_one_row(data[0]) and all(isinstance(record, Mapping) for record in data):
         return pd.DataFrame(data)
     if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
         try:
@@ -39,10 +39,27 @@ def as_table(data: Any) -> Any:
     return None
 
 
+def is_one_row(record: Any) -> bool:
+    return isinstance(record, pd.Series | Mapping) and all(pd.api.types.is_scalar(v) for _, v in record.items())
+
+
 def column_names(table: Any) -> list[str]:
     if library(table) == "polars":
         return list(table.collect_schema().names())
-    return [str(name) for name in (table.column_names if library(table) == "pyarrow" else table.columns)]
+    names = [str(name) for name in (table.column_names if library(table) == "pyarrow" else table.columns)]
+    # A groupby leaves the factors in the index.
+    levels = table.index.names if isinstance(table, pd.DataFrame) else ()
+    return names + [name for name in levels if isinstance(name, str) and name not in names]
+
+
+def row_count(table: Any) -> int | None:
+    """None for a lazy table, which does not know."""
+    return len(table) if hasattr(table, "__len__") else None
+
+
+def row_name(index: pd.Index, where: Any) -> str:
+    """The label of the first marked row, for a message."""
+    return repr(index[[int(where.argmax())]].tolist()[0])
 
 
 def take_columns(table: Any, wanted: Sequence[str]) -> dict[str, pd.Series]:
@@ -59,7 +76,20 @@ def take_columns(table: Any, wanted: Sequence[str]) -> dict[str, pd.Series]:
         return {name: _from_polars(chosen[name]) for name in wanted}
     if library(table) == "pyarrow":
         return {name: table.column(name).to_pandas() for name in wanted}
-    return {name: table[table.columns[names.index(name)]] for name in wanted}
+    places = {name: place for place, name in enumerate(names[: table.shape[1]])}
+    return {name: _from_pandas(table, name, places.get(name)) for name in wanted}
+
+
+def _from_pandas(table: pd.DataFrame, name: str, place: int | None) -> pd.Series:
+    if place is None:
+        return pd.Series(table.index.get_level_values(name), table.index)
+    column = table[name] if isinstance(table.columns[place], str) else table.iloc[:, place]
+    if isinstance(column.dtype, pd.SparseDtype):
+        return column.sparse.to_dense()
+    if isinstance(column.dtype, pd.ArrowDtype) and hasattr(column.dtype.pyarrow_dtype, "index_type"):
+        # A dictionary is Arrow's categorical.
+        return column.array.__arrow_array__().to_pandas().set_axis(table.index)
+    return column
 
 
 def _from_polars(column: Any) -> pd.Series:
@@ -73,10 +103,6 @@ def _from_polars(column: Any) -> pd.Series:
     return pd.Series(column.to_numpy())
 
 
-def is_column_like(value: object, rows: int) -> bool:
-    return isinstance(value, pd.Series | np.ndarray | list | pd.Categorical) and len(value) == rows
-
-
 def aligned(values: Any, index: pd.Index, what: str) -> pd.Series:
     """One value a row. A Series with labels of its own is matched by label, anything else by position."""
     if isinstance(values, pd.Series) and not values.index.equals(index):
@@ -84,8 +110,14 @@ def aligned(values: Any, index: pd.Index, what: str) -> pd.Series:
             return values.reindex(index)
         if not values.index.equals(pd.RangeIndex(len(index))):
             raise DataError(f"The index of {what} does not match the data's. Align them, or pass an array.")
-    values = values.array if isinstance(values, pd.Series) else values
-    if not hasattr(values, "dtype") or library(values) == "polars":
+    if isinstance(values, pd.Series | pd.Index):
+        values = values.array
+    elif isinstance(values, list | tuple | range):
+        # NumPy would turn [1, "a", nan] into text.
+        values = pd.Series(list(values), dtype=None if len(values) else float).array
+    elif library(values) == "polars" and hasattr(values, "dtype"):
+        values = _from_polars(values).array
+    elif not isinstance(values, np.ndarray | pd.api.extensions.ExtensionArray):
         values = np.asarray(values)
     if np.shape(values) != (len(index),):
         raise DataError(f"{what} must hold one value for each of the {len(index):,} rows, not {np.shape(values)}.")
@@ -94,13 +126,20 @@ def aligned(values: Any, index: pd.Index, what: str) -> pd.Series:
 
 def subset_mask(subset: Any, index: pd.Index) -> np.ndarray:
     """The rows that a boolean mask or a list of index labels keeps."""
-    if isinstance(subset, str) or not hasattr(subset, "__len__"):
+    is_sequence = hasattr(subset, "__len__") and not isinstance(subset, str | bytes | Mapping)
+    if not is_sequence or len(getattr(subset, "shape", [0])) != 1:
         raise DataError("subset must be a boolean mask or a list of index labels, such as data.x > 3.")
-    if pd.api.types.infer_dtype(list(subset) if library(subset) == "polars" else subset, skipna=True) == "boolean":
+    if library(subset) in ("polars", "pyarrow"):
+        subset = subset.to_list() if library(subset) == "polars" else subset.to_pylist()
+    if pd.api.types.infer_dtype(subset, skipna=True) == "boolean":
         return np.array(aligned(subset, index, "subset").astype("boolean").fillna(False), bool)
-    labels = subset if isinstance(subset, pd.Index) else pd.Index(list(subset))
-    if not (known := labels.isin(index)).all():
-        raise DataError(f"subset holds {labels[~known][0]!r}, which is not in the data's index. Pass labels or a mask.")
-    if index.is_unique and not labels.is_unique:
-        raise DataError(f"subset repeats the label {labels[labels.duplicated()][0]!r}. For a mask, pass booleans.")
+    try:
+        labels = subset if isinstance(subset, pd.Index) else pd.Index(list(subset))
+        unknown, repeated = ~labels.isin(index), labels.duplicated()
+    except (TypeError, ValueError, AssertionError):
+        raise DataError("subset does not hold labels of the data's index. Pass labels or a boolean mask.") from None
+    if unknown.any():
+        raise DataError(f"subset holds {row_name(labels, unknown)}, which is not in the index. Pass labels or a mask.")
+    if repeated.any() and (index.is_unique or (len(labels) == len(index) and set(labels) <= {0, 1})):
+        raise DataError(f"subset repeats the label {row_name(labels, repeated)}. For a mask, pass booleans.")
     return np.array(index.isin(labels))

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import itertools
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from nonortho.design.chunks import Rows, Summary, merge, reduce_chunk
-from nonortho.design.formula.namespace import Captured
+from nonortho.design.chunks import Rows, Summary, reduce_chunk
+from nonortho.design.formula.captured import Shipped
 from nonortho.design.formula.parsing import Formula, parse
-from nonortho.design.frames import as_table, column_names, is_column_like, is_dask, library
+from nonortho.design.formula.scope import Scope
+from nonortho.design.frames import as_table, column_names, is_dask, library, row_count
+from nonortho.design.merging import merge
 from nonortho.design.screening import Losses, Screen, screen
 from nonortho.design.terms import random_variables
-from nonortho.errors import DataError, FormulaError, listing, suggestion
+from nonortho.errors import DataError, FormulaError, NonorthoError, check_option, listing, suggestion
 from nonortho.progress import progress
 
 Part = tuple[Summary | None, Losses]
@@ -32,18 +33,20 @@ class Reading:
     rows: Rows | None
 
 
-def read(text: object, data: Any, random: Sequence[str], choices: Screen, caller: Mapping[str, Any]) -> Reading:
+def read(text: object, data: Any, random: Any, choices: Screen, caller: Mapping[str, Any]) -> Reading:
+    if not isinstance(text, str):
+        raise FormulaError(f"The formula comes first, as text such as 'y ~ a * b', not {type(text).__name__}.")
+    check_option("missing", choices.missing, ("drop", "raise"))
+    random_names = _random_names(random)
     table = None if is_dask(data) else as_table(data)
     stream: Iterator[Any] = iter(())
     if table is None and not is_dask(data):
         data, stream = _peek(data)
-    names = column_names(data if table is None else table)
-    outside = {} if table is None else _outside_columns(str(text), names, table, caller)
-    formula = parse(text, dict.fromkeys([*names, *outside]), caller)
-    chosen = random_variables(formula, random)
-    choices = replace(
-        choices, columns=formula.columns, outside={c: outside[c] for c in formula.columns if c in outside}
-    )
+    names = dict.fromkeys(column_names(data if table is None else table))
+    scope = Scope(names, caller, None if table is None else row_count(table))
+    formula = parse(text, scope)
+    chosen = random_variables(formula, random_names)
+    choices = replace(choices, columns=formula.columns, outside=scope.outside)
     if choices.summary_columns is not None and not formula.response.bare:
         raise FormulaError(f"{formula.response.label} cannot be computed from cell means. Name the column of means.")
 
@@ -66,19 +69,21 @@ def read(text: object, data: Any, random: Sequence[str], choices: Screen, caller
     return Reading(formula, chosen, summary, losses, None if choices.summary_columns else rows)
 
 
-def _outside_columns(text: str, names: Sequence[str], table: Any, caller: Mapping[str, Any]) -> dict[str, Any]:
-    """The caller's arrays with one value a row. As columns, they follow the subset and the missing values."""
-    words = set(re.findall(r"\w+", text)) - set(names) - set(re.findall(r"(?:=|C\([^(),]*,)\s*(\w+)", text))
-    if not hasattr(table, "__len__"):
-        return {}
-    found = {word: caller[word] for word in words if word in caller and is_column_like(caller[word], len(table))}
-    return {word: value for word, value in found.items() if getattr(value, "ndim", 1) == 1}
+def _random_names(random: Any) -> list[str]:
+    if random is None:
+        return []
+    names = list(random) if isinstance(random, Iterable) and not isinstance(random, str) else [random]
+    if not all(isinstance(name, str) for name in names):
+        raise NonorthoError("random must be a factor's name or a list of names, such as random=['block', 'site'].")
+    return names
 
 
 def _peek(data: Any) -> tuple[Any, Iterator[Any]]:
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise DataError(f"data must be a table, not a file name. Read it first: nonortho.read_table({str(data)!r}).")
-    tables = map(_table_or_error, data if isinstance(data, Iterable) else [data])
+    in_pieces = isinstance(data, Iterable) and not hasattr(data, "dtype")
+    # An empty piece may have no columns at all.
+    tables = filter(column_names, map(_table_or_error, data if in_pieces else [data]))
     first = next(tables, None)
     if first is None:
         raise DataError("No rows are left to analyse: the iterable is empty. A generator can be read only once.")
@@ -136,17 +141,15 @@ def _reduce_on_workers(formula: Formula, random: set[int], choices: Screen, fram
     import dask
 
     if library(choices.subset).startswith("dask"):
+        if getattr(getattr(choices.subset, "dtype", None), "kind", "") != "b":
+            raise DataError("The subset of a Dask frame must be a boolean mask, such as data.x > 3.")
         frame, choices = frame[choices.subset], replace(choices, subset=None)
     _refuse_row_arrays(choices)
     wanted = {*choices.columns, *([choices.weights] if choices.weights else []), *(choices.summary_columns or ())}
     for name in wanted - set(column_names(frame)):
         raise DataError(f"The data have no column {name!r}. {suggestion(name, column_names(frame))}")
     frame = frame[[column for column in frame.columns if str(column) in wanted]]
-    # Dask's own pickler can ship local functions, which `Captured` would leave behind.
-    plain = [
-        replace(variable, objects=dict(variable.objects), learned=Captured())
-        for variable in (formula.response, *formula.variables)
-    ]
+    plain = [replace(v, objects=Shipped(v.objects)) for v in (formula.response, *formula.variables)]
     shipped = replace(formula, response=plain[0], variables=tuple(plain[1:]))
     reduce = dask.delayed(partial(_reduce_part, shipped, random, choices), pure=False)
     combine = dask.delayed(partial(_merge_parts, shipped), pure=False)

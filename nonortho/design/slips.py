@@ -43,14 +43,28 @@ def check_levels(name: str, levels: Sequence[Any]) -> None:
         )
     if not any(isinstance(level, str) for level in levels):
         return
+    if both := numbers_also_as_text(levels):
+        warn(
+            f"Some levels of {name} occur both as a number and as text, and count as different: "
+            f"{listing(f'{number!r} and {text!r}' for number, text in both)}. If they are the same, give the column "
+            "one type."
+        )
     alike = defaultdict(list)
     for level in levels:
-        alike[str(level).strip().casefold()].append(level)
+        if isinstance(level, str):
+            alike[level.strip().casefold()].append(level)
     if twins := [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]:
         warn(
             f"Some levels of {name} differ only in letter case or outer spaces, and count as different: "
             f"{listing(twins)}. If they are the same, spell them alike."
         )
+
+
+def numbers_also_as_text(levels: Sequence[Any]) -> list[tuple[Any, str]]:
+    """Pairs of levels such as 1 and "1"."""
+    others = {level: level for level in levels if not isinstance(level, str)}
+    texts = (level for level in levels if isinstance(level, str)) if others else ()
+    return [(others[float(text)], text) for text in texts if _is_number(text) and float(text) in others]
 
 
 def explain_text_response(label: str, levels: Sequence[Any]) -> DataError:
@@ -62,7 +76,7 @@ def explain_text_response(label: str, levels: Sequence[Any]) -> DataError:
 def _is_number(level: Any) -> bool:
     try:
         float(level)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return False
     return "_" not in str(level)
 

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from nonortho.design.formula.namespace import MarkedFactor
+from nonortho.design.formula.namespace import MarkedFactor, as_marked
 from nonortho.design.formula.variables import Variable
 from nonortho.errors import DataError, FormulaError, listing
 from nonortho.matrices import Array
 
 Frame = Mapping[str, pd.Series]
+
+EXTREME = 1e100  # sums of squares of larger numbers, or of their inverses, could leave the range of a float
 
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")
 
@@ -29,13 +31,18 @@ class Coded:
     declared: bool  # the order is the user's, not sorted
     contrast: Any = None
 
+    def __getitem__(self, rows: Array) -> Coded:
+        return replace(self, codes=self.codes[rows])
+
 
 def value_of(variable: Variable, frame: Frame, as_factor: bool = False, learn: bool = False) -> Coded | Array:
     """Evaluate a variable. A covariate has a column for each of its components."""
-    rows = len(frame[next(iter(variable.columns.values()))])
-    value = _evaluate(variable, frame, as_factor, learn)
-    marked = value if isinstance(value, MarkedFactor) else None
+    index = frame[next(iter(variable.columns.values()))].index
+    rows, value = len(index), _evaluate(variable, frame, as_factor, learn)
+    marked = as_marked(value)
     value = marked.data if marked else value
+    if variable.computed and isinstance(value, pd.Series | pd.DataFrame) and len(value) == rows:
+        _check_row_order(variable, value.index, index)
     if not hasattr(value, "shape"):
         try:
             value = pd.Series(value) if isinstance(value, list) else np.asarray(value)
@@ -53,16 +60,42 @@ def value_of(variable: Variable, frame: Frame, as_factor: bool = False, learn: b
 
 
 def _evaluate(variable: Variable, frame: Frame, as_factor: bool, learn: bool) -> Any:
-    whole = [] if variable.bare else [c for c in variable.columns.values() if types.is_integer_dtype(frame[c].dtype)]
+    if not variable.computed:
+        return variable.evaluate(frame, learn)
+    columns = variable.columns.values()
+    whole = [column for column in columns if types.is_integer_dtype(frame[column].dtype)]
     if whole and not (variable.marked or as_factor):
         # Whole numbers overflow in silence, so arithmetic is done on floats wherever it gives a covariate.
+        floats = {column: frame[column].astype(float) if column in whole else _own(frame[column]) for column in columns}
         try:
-            value = variable.evaluate({**frame, **{column: frame[column].astype(float) for column in whole}}, learn)
-            if np.asarray(value).dtype.kind == "f":
+            value = variable.evaluate(floats, learn)
+            if np.asarray(value).dtype.kind == "f" and not np.isnan(np.asarray(value)).any():
                 return value
-        except (FormulaError, ValueError):
+        except (ValueError, TypeError):
             pass
-    return variable.evaluate(frame, learn)
+    return variable.evaluate({column: _own(frame[column]) for column in columns}, learn)
+
+
+def _own(column: pd.Series) -> pd.Series:
+    """A copy, which the caller's function may change, with numbers in the types that every function takes."""
+    if not is_numeric(column) or column.dtype.kind == "c":
+        return column.copy()
+    if types.infer_dtype(column) != "integer":
+        return column.astype(float).copy()
+    return (
+        column.astype(np.int64).copy() if -(2**63) <= int(column.min()) <= int(column.max()) < 2**63 else column.copy()
+    )
+
+
+def _check_row_order(variable: Variable, found: pd.Index, index: pd.Index) -> None:
+    """A new Series numbered from zero is read by position, unless those numbers could be the rows' labels."""
+    if found.equals(index):
+        return
+    if not found.equals(pd.RangeIndex(len(index))) or (index.is_unique and index.isin(found).all()):
+        raise FormulaError(
+            f"{variable.label} gives its values under another index than the data's, so they may belong to other "
+            "rows. Keep the index and its order, or return an array."
+        )
 
 
 def is_numeric(series: pd.Series) -> bool:
@@ -86,14 +119,18 @@ def _coded(variable: Variable, series: pd.Series, marked: MarkedFactor) -> Coded
         codes, found = (series.array.codes, series.array.categories) if declared else pd.factorize(series)
         levels = found.tolist()
         wanted = levels if declared else in_order(levels)
+        if isinstance(marked.levels, str | set):
+            raise FormulaError(f"The levels in {variable.label} need an order. Give a list, such as ['low', 'high'].")
         if marked.levels is not None:
             wanted, declared = list(dict.fromkeys(marked.levels)), True
         if wanted is not levels:
             codes = recode(codes, levels, wanted)
-    except TypeError as error:
+    except (TypeError, NotImplementedError) as error:
         raise DataError(f"The values of {variable.label} cannot be levels ({error}). Use text or numbers.") from None
     if marked.levels is not None and (strays := series[(codes < 0) & series.notna().to_numpy()]).size:
-        raise DataError(f"{variable.label} does not list the levels {listing(map(repr, strays.unique()))}. Add them.")
+        raise DataError(
+            f"{variable.label} does not list the levels {listing(map(repr, strays.unique().tolist()))}. Add them."
+        )
     return Coded(codes, wanted, declared, marked.contrast)
 
 
@@ -110,26 +147,3 @@ def in_order(levels: Sequence[Any]) -> list[Any]:
         return sorted(levels)
     except TypeError:
         return sorted(levels, key=lambda level: (type(level).__name__, str(level)))
-
-
-def is_rowwise(variable: Variable, frame: Frame, value: Coded | Array) -> bool:
-    """Whether a row's value depends on that row alone, unlike ``x - x.mean()``. A few rows are tried singly."""
-    if variable.bare or (variable.marked and variable.name != variable.label):
-        return True
-    order = value.codes if isinstance(value, Coded) else value[:, 0]
-    spread = np.linspace(0, len(order) - 1, 4).astype(int)
-    for row in {int(order.argmin()), int(order.argmax()), *spread.tolist()}:
-        single = {column: frame[column].iloc[[row]] for column in variable.columns.values()}
-        try:
-            alone = value_of(variable, single, isinstance(value, Coded))
-        except (FormulaError, DataError):
-            return False
-        if isinstance(value, Coded):
-            assert isinstance(alone, Coded)
-            same = alone.codes[0] >= 0 and alone.levels[alone.codes[0]] == value.levels[value.codes[row]]
-        else:
-            tiny = 1e-12 * np.abs(value).max()
-            same = np.shape(alone) == value[[row]].shape and np.allclose(np.asarray(alone), value[row], 1e-9, tiny)
-        if not same:
-            return False
-    return True

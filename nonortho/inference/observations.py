@@ -9,11 +9,11 @@ import pandas as pd
 
 from nonortho.design.chunks import Rows
 from nonortho.design.experiment import Experiment
-from nonortho.design.frames import as_table
+from nonortho.design.frames import as_table, is_one_row
 from nonortho.design.screening import Screen, screen
 from nonortho.design.terms import slot_of
 from nonortho.design.values import Coded, recode, value_of
-from nonortho.errors import DataError, check_dense, suggestion
+from nonortho.errors import DataError, FormulaError, check_dense, suggestion
 from nonortho.matrices import Array, dense, row_blocks
 from nonortho.solve.columns import Columns
 from nonortho.solve.functions import LinearFunctions
@@ -34,16 +34,18 @@ def fitted_values(experiment: Experiment, solution: Solution, rows: Rows) -> Arr
 def predict(experiment: Experiment, solution: Solution, new: Any) -> pd.Series:
     """The expected response in new rows: NaN where a value is missing or the mean is not estimable."""
     structure = experiment.structure
-    is_one_row = isinstance(new, pd.Series | dict) and all(np.ndim(value) == 0 for _, value in new.items())
-    table = as_table([dict(new)] if is_one_row else new)
+    table = as_table([dict(new)] if is_one_row(new) else new)
     if table is None:
         raise DataError(f"predict needs a table or a dict of columns, not {type(new).__name__}.")
     variables = {v: structure.formula.variables[v] for term in structure.fixed for v in term.variables}
-    index = table.index if isinstance(table, pd.DataFrame) else None
-    table = table if index is None else table.set_axis(pd.RangeIndex(len(index)))
+    for position in experiment.summary.collective & variables.keys():
+        raise FormulaError(
+            f"{variables[position].label} depends on all the rows, so it would mean something else in new ones. Fit "
+            "with center(), standardize() or fixed numbers, as in I(x - 5)."
+        )
     chunk = screen(table, Screen(list({c: None for variable in variables.values() for c in variable.columns.values()})))
     count = len(chunk.index)
-    result = np.full(count + chunk.losses.rows, np.nan)
+    result = np.full(len(chunk.kept), np.nan)
     if count:
         levels, covariates, known = {}, {}, np.ones(count, bool)
         for position, variable in variables.items():
@@ -60,15 +62,17 @@ def predict(experiment: Experiment, solution: Solution, new: Any) -> pd.Series:
                 covariates[position] = np.where(np.isfinite(value), value, 0.0)
         point = np.hstack([np.zeros((count, 0)), *structure.products(covariates, count)])
         functions = solution.columns.at(levels, point, count)
-        result[chunk.index] = np.where(known & solution.estimable(functions), solution.estimate(functions), np.nan)
-    return pd.Series(result, index=index)
+        result[chunk.kept] = np.where(known & solution.estimable(functions), solution.estimate(functions), np.nan)
+    return pd.Series(result, index=table.index if isinstance(table, pd.DataFrame) else None)
 
 
 def _known_codes(name: str, value: Coded, levels: list[Any]) -> Array:
     codes = recode(value.codes, value.levels, levels)
     if (new := (codes < 0) & (value.codes >= 0)).any():
         level = value.levels[value.codes[new.argmax()]]
-        raise DataError(f"{name} has the level {level!r}, which was not in the fit. {suggestion(level, levels)}")
+        same_type = any(isinstance(level, str) == isinstance(known, str) for known in levels)
+        cure = suggestion(level, levels) if same_type else f"Give it the type it had there, as in {levels[0]!r}."
+        raise DataError(f"{name} has the level {level!r}, which was not in the fit. {cure}")
     return codes
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +11,11 @@ import numpy as np
 import pandas as pd
 
 from nonortho.design.formula.namespace import caller_namespace
-from nonortho.errors import DataError, NonorthoError
+from nonortho.design.frames import as_table
+from nonortho.design.screening import Screen
+from nonortho.design.values import is_numeric
+from nonortho.errors import DataError, DesignWarning, NonorthoError
+from nonortho.matrices import Array
 from nonortho.model import model_with
 from nonortho.results import LinearModelResults
 
@@ -40,9 +45,26 @@ def from_statsmodels(result: Any, **options: Any) -> LinearModelResults:
     >>> round(float(no.from_statsmodels(theirs, random="oven").ems().iloc[0, 0]), 2)
     8.8
     """
+    _check_convertible(result)
+    for name in options.keys() & {"weights", "subset", "missing"}:
+        raise TypeError(f"{name} comes from the statsmodels model, and cannot be given again.")
+    fitting = {name: options.pop(name) for name in ("method", "vc") if name in options}
+    model = result.model
+    frame, caller = _frame(model), ChainMap(_formula_namespace(model), dict(caller_namespace()))
+    rows = _rows(model, frame)
+    with warnings.catch_warnings():
+        if options or fitting:
+            # The fit that is returned gives the warnings that apply to it.
+            warnings.simplefilter("ignore", DesignWarning)
+        refitted = model_with(model.formula, frame, caller, rows, {}).fit()
+    _check_same_fit(result, refitted)
+    return model_with(model.formula, frame, caller, rows, options).fit(**fitting) if options or fitting else refitted
+
+
+def _check_convertible(result: Any) -> None:
     model = getattr(result, "model", None)
-    formula, frame = getattr(model, "formula", None), getattr(getattr(model, "data", None), "frame", None)
-    if model is None or type(model).__name__ not in ("OLS", "WLS") or not isinstance(formula, str) or frame is None:
+    has_formula = isinstance(getattr(model, "formula", None), str)
+    if type(model).__name__ not in ("OLS", "WLS") or not has_formula:
         raise NonorthoError(
             f"{type(result).__name__} is not the result of a statsmodels OLS or WLS model made from a formula. Pass "
             "smf.ols(formula, data).fit(), or fit with nonortho.lm."
@@ -52,46 +74,36 @@ def from_statsmodels(result: Any, **options: Any) -> LinearModelResults:
             "This statsmodels fit is regularized or has a robust covariance, which would be lost. Pass a plain fit, "
             "and ask for anova(robust='hc3')."
         )
-    for name in set(options) & {"weights", "subset", "missing"}:
-        raise TypeError(f"{name} comes from the statsmodels model, and cannot be given again.")
-    fitting = {name: options.pop(name) for name in ("method", "vc") if name in options}
-    frame, caller = pd.DataFrame(frame), ChainMap(dict(_formula_namespace(model)), dict(caller_namespace()))
-    rows = _row_options(model, frame)
-    plain = model_with(formula, frame, caller, rows)
-    refitted = plain.fit()
-    same = refitted.nobs == np.count_nonzero(model.weights * np.ones(len(model.endog)))
-    if not same or not np.allclose(plain.endog, model.endog[model.weights * np.ones(len(model.endog)) > 0]):
-        raise DataError("The data have changed since statsmodels fitted them. Fit the model again.")
-    # statsmodels' own fit of a deficient design can be inexact, but it can never be the better of the two.
-    slack = _ROUNDING * (refitted.ssr + _ROUNDING * abs(refitted.ess))
-    if refitted.ssr > result.ssr + slack or refitted.df_resid < result.df_resid - len(model.endog) + refitted.nobs:
-        _refuse_unless_ill_conditioned(result, refitted, slack)
-    model_again = model_with(formula, frame, caller, rows | options) if options else plain
-    return model_again.fit(**fitting) if options or fitting else refitted
+    if result.model.endog is None or getattr(result.model.data, "frame", None) is None:
+        raise DataError("This statsmodels fit no longer holds its data. Fit it again, without remove_data().")
 
 
-def _refuse_unless_ill_conditioned(result: Any, refitted: LinearModelResults, slack: float) -> None:
-    """statsmodels loses rank on badly scaled columns, and ours is then the right fit of the same formula."""
-    fewer_columns = len(result.model.exog_names) < len(refitted.model.exog_names)
-    if refitted.ssr > result.ssr + slack or fewer_columns:
-        raise DataError(
-            "The formula no longer gives the fit that statsmodels made: the data have changed, or columns were "
-            "dropped from its design. Fit it with nonortho.lm."
-        )
-
-
-def _formula_namespace(model: Any) -> Mapping[str, Any]:
-    """The functions and variables that the formula used where it was written."""
+def _factor_infos(model: Any) -> Mapping[Any, Any]:
+    """patsy's record of each variable on the right side."""
     specification = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
-    found = {}
-    for info in getattr(specification, "factor_infos", {}).values():
-        environment = info.state.get("eval_env")
-        for namespace in reversed(getattr(environment, "_namespaces", [])):
+    return getattr(specification, "factor_infos", {})
+
+
+def _frame(model: Any) -> pd.DataFrame:
+    frame = as_table(model.data.frame)
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError("The data of this statsmodels fit are not a pandas table. Fit with nonortho.lm.")
+    # patsy takes numbers for levels when they are stored as objects.
+    factors = [factor.name() for factor, info in _factor_infos(model).items() if info.type == "categorical"]
+    numbered = [name for name in factors if name in frame and is_numeric(frame[name])]
+    return frame.astype(dict.fromkeys(numbered, "category")) if numbered else frame
+
+
+def _formula_namespace(model: Any) -> dict[str, Any]:
+    """The functions and variables that the right side used where it was written."""
+    found: dict[str, Any] = {}
+    for info in _factor_infos(model).values():
+        for namespace in reversed(getattr(info.state.get("eval_env"), "_namespaces", [])):
             found.update(namespace)
     return found
 
 
-def _row_options(model: Any, frame: pd.DataFrame) -> dict[str, Any]:
+def _rows(model: Any, frame: pd.DataFrame) -> Screen:
     """The rows that statsmodels kept, and their weights."""
     kept = np.ones(len(frame), bool)
     if len(model.endog) < len(frame):
@@ -100,10 +112,44 @@ def _row_options(model: Any, frame: pd.DataFrame) -> dict[str, Any]:
         else:
             kept[list(getattr(model.data, "missing_row_idx", []))] = False
     if kept.sum() != len(model.endog):
-        raise DataError("The rows that statsmodels used cannot be found. Give the data a unique index, and fit again.")
-    options: dict[str, Any] = {}
-    if type(model).__name__ == "WLS" or not kept.all():
-        # A missing weight drops its row with a count, whatever made statsmodels drop it.
-        options["weights"] = np.full(len(frame), np.nan)
-        options["weights"][kept] = model.weights
-    return options
+        raise DataError(
+            "The rows that statsmodels used cannot be found: the data have changed, or their index repeats a label. "
+            "Fit the model again, with a unique index."
+        )
+    if type(model).__name__ == "OLS":
+        return Screen((), dropped=~kept)
+    weights = np.ones(len(frame))
+    weights[kept] = model.weights
+    return Screen((), weights, dropped=~kept)
+
+
+def _check_same_fit(result: Any, ours: LinearModelResults) -> None:
+    """statsmodels keeps the caller's frame and not a copy, so the formula may now give another model."""
+    model = result.model
+    weights = model.weights * np.ones(len(model.endog))
+    used = weights > 0
+    if ours.nobs < np.count_nonzero(used):
+        raise DataError(
+            "statsmodels used rows in which a column of the formula is now missing. Fill them in before the fit, "
+            "not in the formula, and fit the model again."
+        )
+    # statsmodels computes a transform of single-precision numbers in single precision.
+    same_response = np.allclose(ours.model.endog, model.endog[used], _ROUNDING, _ROUNDING * np.ptp(model.endog))
+    slack = 10 * _ROUNDING * (ours.ssr + _ROUNDING * abs(ours.ess)) + 1e-24 * (weights @ model.endog**2)
+    if not same_response or (abs(ours.ssr - result.ssr) > slack and abs(ours.ssr - _careful_ssr(model)) > slack):
+        raise DataError(
+            "The formula no longer gives the fit that statsmodels made: the data have changed, or columns were "
+            "dropped from its design. Fit it again, or with nonortho.lm."
+        )
+
+
+def _careful_ssr(model: Any) -> float:
+    """The least sum of squares of statsmodels' own columns. Its fit misses that if they are aliased or badly scaled."""
+    columns: Array = np.array(model.exog, float)
+    if model.k_constant:
+        columns = np.column_stack([np.ones(len(columns)), columns - columns[0]])
+    columns = model.whiten(columns)
+    lengths = np.linalg.norm(columns, axis=0)
+    columns = columns[:, lengths > 0] / lengths[lengths > 0]
+    residual = model.wendog - columns @ np.linalg.lstsq(columns, model.wendog, rcond=None)[0]
+    return float(residual @ residual)

@@ -25,6 +25,7 @@ class Sample:
     levels: Sequence[Any] | None = None
     contrast: Any = None
     width: int = 1
+    rows: Array | None = None  # each code's place in `levels`, if they are not in the order of the codes
     origin: None = None
 
     def name(self) -> str:
@@ -71,7 +72,10 @@ def code_terms(terms: Sequence[Sequence[Sample]]) -> Coding:
 
 
 def _block(subterm: Any) -> CodedBlock:
-    matrices = {sample: coded.matrix for sample, coded in subterm.contrast_matrices.items()}
+    matrices = {
+        sample: coded.matrix if sample.rows is None else coded.matrix[sample.rows]
+        for sample, coded in subterm.contrast_matrices.items()
+    }
     widths = [matrices[sample].shape[1] if sample in matrices else sample.width for sample in subterm.factors]
     # patsy lets the first variable vary fastest.
     picks = np.array(list(itertools.product(*map(range, widths[::-1]))), np.intp).T[::-1]
@@ -86,17 +90,31 @@ def _block(subterm: Any) -> CodedBlock:
 def check_contrast(label: str, levels: Sequence[Any], contrast: Any) -> None:
     """Refuse a coding that fails, or that would change the model and not only its coefficients."""
     try:
-        matrix = code_contrast_matrix(False, list(levels), contrast, default=patsy.Treatment).matrix
+        with np.errstate(all="ignore"):
+            matrix = code_contrast_matrix(False, list(levels), contrast, default=patsy.Treatment).matrix
     except Exception as error:
         raise FormulaError(f"The coding in {label} does not fit its levels ({error}). Check its arguments.") from error
-    if type(contrast).__module__ == "patsy.contrasts" and not isinstance(contrast, patsy.ContrastMatrix):
+    if not np.isfinite(matrix).all():
+        raise FormulaError(f"The coding in {label} holds a missing or infinite number. Choose another, such as Sum.")
+    if is_standard(contrast):
         return
     size = len(levels)
-    if len(matrix) != size or np.linalg.matrix_rank(np.column_stack([np.ones(size), matrix])) < size:
+    if len(matrix) != size or np.linalg.matrix_rank(np.column_stack([np.ones(size), _unit_sized(matrix)])) < size:
         raise FormulaError(
             f"The coding in {label} must have {size} rows and {size - 1} independent contrasts. To test fewer, "
             "use contrasts() or anova(split=...); to restrict the model, use constraints=."
         )
+
+
+def is_standard(contrast: Any) -> bool:
+    """Whether it is one of patsy's named codings, which always span the factor."""
+    kinds = (patsy.Treatment, patsy.Sum, patsy.Helmert, patsy.Poly, patsy.Diff)
+    return any(contrast is kind or type(contrast) is kind for kind in kinds)
+
+
+def _unit_sized(matrix: Array) -> Array:
+    sizes = np.abs(matrix).max(axis=0, initial=0.0)
+    return np.asarray(matrix / np.where(sizes > 0, sizes, 1.0))
 
 
 def read_restrictions(restrictions: Any, names: Sequence[str]) -> tuple[Array, Array]:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import builtins
-import importlib
-import pickle
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass
-from types import FrameType, ModuleType
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -26,14 +24,29 @@ class MarkedFactor:
 
 
 def mark_factor(data: Any, contrast: Any = None, levels: Any = None) -> MarkedFactor:
-    if isinstance(data, MarkedFactor):
-        contrast = data.contrast if contrast is None else contrast
-        return MarkedFactor(data.data, contrast, data.levels if levels is None else levels)
+    if inner := as_marked(data):
+        contrast = inner.contrast if contrast is None else contrast
+        return MarkedFactor(inner.data, contrast, inner.levels if levels is None else levels)
     return MarkedFactor(data, contrast, levels)
 
 
 def r_factor(data: Any, levels: Any = None) -> MarkedFactor:
     return mark_factor(data, levels=levels)
+
+
+def as_marked(value: Any) -> MarkedFactor | None:
+    """Our mark, also for patsy's own, which a function of the caller may return."""
+    if type(value).__module__ == "patsy.categorical":
+        return MarkedFactor(value.data, value.contrast, value.levels)
+    return value if isinstance(value, MarkedFactor) else None
+
+
+def marks_a_factor(function: Any) -> bool:
+    return function is mark_factor or function is r_factor or function is patsy.builtins.C
+
+
+def is_stateful(function: Any) -> bool:
+    return hasattr(function, "__patsy_stateful_transform__")
 
 
 DEFAULTS: dict[str, Any] = {
@@ -42,15 +55,21 @@ DEFAULTS: dict[str, Any] = {
     "np": np,
     "C": mark_factor,
     "factor": r_factor,
+    "as.factor": r_factor,
 }
 
 
 def caller_namespace() -> Mapping[str, Any]:
-    """The variables of the nearest frame outside the package."""
+    """The variables of the nearest frame outside the package, and of the running functions written around it."""
     frame: FrameType = sys._getframe()
     while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] == "nonortho":
         frame = frame.f_back
-    return ChainMap(dict(frame.f_locals), frame.f_globals)
+    # A name inside a string makes no closure, so a comprehension or an inner function would not see it.
+    scopes = [dict(frame.f_locals)]
+    while frame.f_back is not None and any(frame.f_code is inner for inner in frame.f_back.f_code.co_consts):
+        frame = frame.f_back
+        scopes.append(dict(frame.f_locals))
+    return ChainMap(*scopes, frame.f_globals)
 
 
 def look_up(name: str, caller: Mapping[str, Any], called: bool) -> Any:
@@ -61,42 +80,7 @@ def look_up(name: str, caller: Mapping[str, Any], called: bool) -> Any:
     """
     if name in caller:
         found = caller[name]
-        unusable = (called and not callable(found)) or getattr(found, "__module__", "") in ("math", "patsy.categorical")
+        unusable = (called and not callable(found)) or getattr(found, "__module__", "") == "math"
         if name not in DEFAULTS or not unusable:
             return found
     return DEFAULTS[name] if name in DEFAULTS else vars(builtins)[name]
-
-
-class Captured(dict[Any, Any]):
-    """The objects that a formula uses. Those that cannot be pickled are left behind, and missed only if needed."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, ({name: _frozen(value) for name, value in self.items()},)
-
-
-def _frozen(value: Any) -> str | bytes | None:
-    if isinstance(value, ModuleType):
-        return value.__name__
-    try:
-        # patsy forbids pickling its transforms and codings, but their state is plain data.
-        has_state = type(value).__module__.startswith("patsy.")
-        return pickle.dumps((type(value), vars(value)) if has_state else (None, value))
-    except Exception:
-        return None
-
-
-def _restore(frozen: dict[Any, str | bytes | None]) -> Captured:
-    captured = Captured()
-    for name, content in frozen.items():
-        try:
-            if isinstance(content, str):
-                captured[name] = importlib.import_module(content)
-            elif content is not None:
-                kind, value = pickle.loads(content)
-                if kind is not None:
-                    state, value = value, kind.__new__(kind)
-                    vars(value).update(state)
-                captured[name] = value
-        except (ImportError, AttributeError):
-            continue
-    return captured

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import keyword
 import re
+import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -22,7 +23,8 @@ _TOKEN = re.compile(
 )
 _NUMBER = re.compile(r"(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][0-9]+)?")
 _CALL, _ARGUMENT = re.compile(r"\s*\("), re.compile(r"\s*=(?!=)")
-_ALIAS = re.compile(rf"{_STRING}|_column(\d+)_")
+_ALIAS = re.compile(rf"{_STRING}|_column\d+_")
+_BOUND = re.compile(r"\b(?:lambda|for)\s+(\w+(?:\s*,\s*\w+)*)")
 _OPERATOR_WORDS = frozenset({"and", "or", "not", "in", "is", "if", "else", "for", "lambda", "True", "False", "None"})
 _R_OPERATORS = {"%in%": ":", "||": "|"}
 
@@ -33,17 +35,18 @@ class Spelling:
 
     written: str
     text: str = ""
-    names: list[str] = field(default_factory=list)
+    aliases: dict[str, str] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)  # alias -> name
     spans: list[tuple[int, int]] = field(default_factory=list)
 
     def alias(self, name: str) -> str:
-        if name not in self.names:
-            self.names.append(name)
-        return f"_column{self.names.index(name)}_"
+        if name not in self.aliases:
+            self.aliases[name] = f"_column{len(self.aliases)}_"
+            self.names[self.aliases[name]] = name
+        return self.aliases[name]
 
     def name_of(self, alias: str) -> str | None:
-        match = _ALIAS.fullmatch(alias)
-        return self.names[int(match[1])] if match and match[1] else None
+        return self.names.get(alias)
 
     def label(self, code: str) -> str:
         """Put the names back."""
@@ -58,6 +61,7 @@ class Spelling:
 def respell(formula: str, columns: Collection[str], known: Collection[str]) -> Spelling:
     """Rewrite a formula, given the data's columns and the names that Python knows."""
     spelling, pieces = Spelling(formula), []
+    known = {*known, *(name for names in _BOUND.findall(formula) for name in re.findall(r"\w+", names))}
     for token in _TOKEN.finditer(formula):
         piece = token[0]
         if token.lastgroup == "quoted" and len(piece) > 2:
@@ -94,17 +98,16 @@ def _respell_word(token: re.Match[str], spelling: Spelling, columns: Collection[
     if is_attribute or _NUMBER.fullmatch(word) or _ARGUMENT.match(formula, token.end()):
         return word
     called = _CALL.match(formula, token.end()) is not None
-    if called and word == "as.factor":
-        return word
     parts = word.split(".")
     for count in range(len(parts) - called, 0, -1):
         name = ".".join(parts[:count])
-        if name in columns:
+        # A column called np does not hide np.log.
+        if name in columns and not (called and name == "np"):
             return ".".join([spelling.alias(name), *parts[count:]])
     head = parts[0]
-    if word in _OPERATOR_WORDS or (head.isidentifier() and not keyword.iskeyword(head) and not _ALIAS.fullmatch(head)):
-        if len(parts) == 1 or head in known:
-            return word
+    is_name = head.isidentifier() and not keyword.iskeyword(head) and not _ALIAS.fullmatch(head)
+    if word in _OPERATOR_WORDS or (is_name and (len(parts) == 1 or head in known)):
+        return word
     # Unknown, and not Python either: as an alias it is reported whole, with the nearest column.
     return spelling.alias(word)
 
@@ -112,5 +115,11 @@ def _respell_word(token: re.Match[str], spelling: Spelling, columns: Collection[
 def _underlined(message: str, formula: str, start: int, end: int) -> FormulaError:
     left = max(0, start - 50)
     shown = re.sub(r"\s", " ", formula[left : left + 110])
-    marks = " " * (start - left) + "^" * max(1, min(end, left + 110) - start)
+    marks = " " * _width(shown[: start - left]) + "^" * max(1, _width(shown[start - left : end - left]))
     return FormulaError(f"{message}\n    {shown}\n    {marks}")
+
+
+def _width(text: str) -> int:
+    """The columns that the text takes on a terminal: two for a wide character, none for an accent."""
+    letters = (letter for letter in text if unicodedata.category(letter) not in ("Mn", "Me"))
+    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in letters)
