@@ -16,7 +16,7 @@ from scipy import sparse
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # an Array or a SciPy sparse array
 
-DENSE_ENTRIES = 40_000
+DENSE_ENTRIES = 20_000
 _BLOCK_ENTRIES = 2_000_000
 
 

@@ -142,10 +142,9 @@ def hypothesis_of(analysis: Analysis, term: Term, kind: Kind) -> Hypothesis:
     values = question.values
     if term.covariates and kind != "fraction" and own_slots:
         own = np.hstack([weights[slot] for slot in own_slots])
-        tidy = _each_against_the_last(own) / (1 if term.factors else own.shape[1] / len(own_slots))
-        if term.factors:
-            tidy /= np.clip(tidy @ own, 0, None).sum(axis=1, keepdims=True)
-        weights, values = {slot: _tidied(tidy, part) for slot, part in weights.items()}, tidy @ values
+        tidy = _each_against_the_last(own)
+        tidy /= np.clip(tidy @ own, 0, None).sum(axis=1, keepdims=True)
+        weights, values = _tidied(tidy, weights, np.linalg.norm(analysis.fit.cells.values, axis=0)), tidy @ values
     weights = {slot: _on_observed_cells(analysis, part) for slot, part in weights.items()}
 
     shown = sum((weights[slot] for slot in own_slots), np.zeros((len(question), experiment.cells.size)))
@@ -162,8 +161,12 @@ def _each_against_the_last(own: Array) -> Array:
     return np.linalg.inv(own[:, pivots]) if len(pivots) == len(own) else np.eye(len(own))
 
 
-def _tidied(tidy: Array, weights: Array) -> Array:
-    return cleaned(tidy @ weights, np.abs(tidy) @ np.abs(weights), 1e-9)
+def _tidied(tidy: Array, weights: dict[int, Array], units: Array) -> dict[int, Array]:
+    """Recombine the rows, and clear the rounding error. Weights on different slopes are compared free of units."""
+    weights = {slot: tidy @ part for slot, part in weights.items()}
+    units = np.where(units > 0, units, 1.0)
+    largest = np.max([np.abs(part).max(axis=1) / units[slot] for slot, part in weights.items()], axis=0)
+    return {slot: cleaned(part, largest[:, None] * units[slot], 1e-10) for slot, part in weights.items()}
 
 
 def _on_observed_cells(analysis: Analysis, weights: Array) -> Array:

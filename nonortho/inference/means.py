@@ -57,7 +57,7 @@ def marginal_means(analysis: Analysis, spec: Any, by: Any, weights: str, at: Map
             )
         else:
             grid = nesting.expand(targets, block.term.factors, blame)
-        parts.append((block, grid.row, grid.levels, np.outer(grid.weight, point @ block.transform.centred)))
+        parts.append((block, grid.row, grid.levels, np.outer(grid.weight, block.transform.at(point[None]))))
     functions = columns.gather(parts, count)
     if weights == "cells" and not counts.all():
         unseen = indicator(np.arange(count), count, counts == 0)

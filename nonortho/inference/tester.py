@@ -128,4 +128,10 @@ def f_quantile(alpha: float, df_num: float, df_denom: float) -> float:
     """The value that an F ratio exceeds with probability `alpha`."""
     from scipy import special
 
-    return float(special.fdtri(df_num, min(df_denom, 1e12), 1 - alpha))
+    # Each beta tail is inverted on its own, since 1 - alpha would round a tiny alpha away.
+    df_denom = min(df_denom, 1e12)
+    top, bottom = (
+        special.betainccinv(df_num / 2, df_denom / 2, alpha),
+        special.betaincinv(df_denom / 2, df_num / 2, alpha),
+    )
+    return float(ratio(df_denom * top, df_num * bottom))

@@ -20,8 +20,9 @@ from nonortho.solve.rank import qr_columns
 
 def orthogonalize(columns: Columns, lead_first: bool = False) -> Factorization:
     """Factor the reduced rows. With `lead_first`, the leading term's means are swept out of them beforehand."""
-    # A saturated model has no restrictions: û = m, and only the covariates are left to fit (section 5.2).
-    lead = columns.lead if lead_first or columns.saturated else 0
+    # A saturated model has no restrictions: û = m, and only the covariates are left to fit (section 5.2). A model
+    # of one term is saturated in the cells of that term.
+    lead = columns.lead if lead_first or columns.saturated or not columns.rest else 0
     cells, blocks = columns.cells, columns.rest if lead else columns.blocks
     root, scale = columns.scale[:lead], columns.scale[lead:]
     if blocks:

@@ -127,7 +127,7 @@ class Columns:
     def values(self, block: Block, rows: slice = slice(None)) -> Array:
         """What the block's columns hold on the reduced rows, where they are not zero."""
         values = self.cells.values[rows]
-        return values[:, :-1] @ block.transform.centred if block.term.covariates else values[:, :1]
+        return block.transform.on_data(values[:, :-1]) if block.term.covariates else values[:, :1]
 
     def weights(self, block: Block) -> Array:
         """The total weight of each kept combination."""
@@ -183,7 +183,7 @@ class Columns:
     def weighted(self, levels: Mapping[int, Array], centred: Array) -> LinearFunctions:
         """Rows of the model, given their constant and centred covariates."""
         rows = np.arange(len(centred))
-        return self.gather([(b, rows, levels, centred @ b.transform.centred) for b in self.blocks], len(centred))
+        return self.gather([(b, rows, levels, b.transform.at(centred)) for b in self.blocks], len(centred))
 
     def directions(
         self, levels: Mapping[int, Array], count: int, slots: Sequence[int], blocks: Sequence[Block]

@@ -14,62 +14,89 @@ import numpy as np
 
 from nonortho.design.cells import Cells
 from nonortho.matrices import Array, triangular_root
-from nonortho.solve.rank import DEPENDENT_SQUARED
+from nonortho.solve.rank import CANCELLED, DEPENDENT, DEPENDENT_SQUARED
 
 _ROUNDING = 16 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
 class Transform:
-    """A term's working columns, as weights on the constant and the covariate columns."""
+    """A term's working columns, as weights on the constant and the covariate columns.
+
+    Where nothing is left of a covariate, its weights are an identity that the data obey. The column is then zero on
+    the data, and not zero for a function that breaks the identity, which is how that is found not to be estimable.
+    """
 
     centred: Array  # for covariates less their origin
     raw: Array  # for covariates as they were given
     spread: Array  # each working column's root mean square
+    slack: Array  # how far from zero an identity may be, for a row of weight one; zero for an ordinary column
+
+    def on_data(self, values: Array) -> Array:
+        return np.asarray(values @ np.where(self.slack > 0, 0.0, self.centred))
+
+    def at(self, values: Array) -> Array:
+        """The working columns at any values of the constant and the centred covariates."""
+        result = values @ self.centred
+        if not self.slack.any():
+            return np.asarray(result)
+        reach = DEPENDENT * np.abs(values) @ np.abs(self.centred) + self.slack * np.maximum(np.abs(values[:, :1]), 1.0)
+        return np.where((self.slack > 0) & (np.abs(result) <= reach), 0.0, result)
+
+
+@dataclass(frozen=True)
+class _Residual:
+    weights: Array
+    column: Array  # in the coordinates of the covariates' triangular root
+    length: float
+    slack: float
 
 
 def constant_transform(cells: Cells) -> Transform:
     weights = np.eye(len(cells.origin), 1)
-    return Transform(weights, weights, np.ones(1))
+    return Transform(weights, weights, np.ones(1), np.zeros(1))
 
 
 def condition(cells: Cells, hosts: Sequence[int], own: Sequence[int]) -> Transform:
     """The transform for the slots `own`, where the model also spans the earlier slots `hosts`."""
     slots, origin = (*hosts, *own), cells.origin[:-1]
+    found: list[_Residual] = []
     for end in range(1, len(slots) + 1):
-        if ("covariate", slots[:end]) not in cells.memo:
-            cells.memo["covariate", slots[:end]] = _residual(cells, slots[:end])
-    centred = np.column_stack([cells.memo["covariate", slots[:end]][0] for end in range(1, len(slots) + 1)])
-    centred = centred[:, len(hosts) :]
+        key = ("covariate", slots[:end])
+        if key not in cells.memo:
+            cells.memo[key] = _residual(cells, slots[:end], found)
+        found.append(cells.memo[key])
+    found = found[len(hosts) :]
+    centred = np.column_stack([residual.weights for residual in found])
+    spread, slack = np.array([(residual.length, residual.slack) for residual in found]).T / np.sqrt(cells.weight.sum())
     raw = centred.copy()
     raw[0] = centred[0] - origin @ centred[1:] if slots[0] == 0 else 0.0
-    spread = np.linalg.norm(_root(cells) @ centred, axis=0) / np.sqrt(cells.weight.sum())
-    return Transform(centred, raw, np.where(spread > 0, spread, 1.0))
+    raw[0] = np.where(
+        np.abs(raw[0]) <= slack + CANCELLED * (slack > 0) * (np.abs(origin) @ np.abs(centred[1:])), 0.0, raw[0]
+    )
+    return Transform(centred, raw, spread, slack)
 
 
-def _root(cells: Cells) -> Array:
+def _residual(cells: Cells, slots: tuple[int, ...], earlier: Sequence[_Residual]) -> _Residual:
+    """The last slot less its regression on the others."""
     if "root" not in cells.memo:
         cells.memo["root"] = triangular_root(cells.values[:, :-1])
-    return np.asarray(cells.memo["root"])
-
-
-def _residual(cells: Cells, slots: tuple[int, ...]) -> tuple[Array, Array]:
-    """The last slot less its regression on the others: the weights, and the column. Zero if nothing is left."""
-    root, origin = _root(cells), np.append(0.0, cells.origin[:-1])
+    root, origin = cells.memo["root"], np.append(0.0, cells.origin[:-1])
     weights = np.zeros(len(origin))
     weights[slots[-1]] = 1.0
     if slots[0] != 0:
         weights[0] = origin[slots[-1]]
     column = root @ weights
-    length = np.linalg.norm(column)
-    if len(slots) > 1:
-        earlier = [cells.memo["covariate", slots[:end]] for end in range(1, len(slots))]
-        earlier_weights, earlier_columns = (np.array(part) for part in zip(*earlier, strict=True))
-        squares = (earlier_columns**2).sum(axis=1)
+    length = float(np.linalg.norm(column)) or float(np.abs(root[0, 0]) * (abs(origin[slots[-1]]) or 1.0))
+    if live := [residual for residual in earlier if not residual.slack]:
+        live_weights, live_columns = np.array([r.weights for r in live]), np.array([r.column for r in live])
         for _ in range(2):
-            slopes = earlier_columns @ column / np.where(squares > 0, squares, 1.0)
-            weights, column = weights - slopes @ earlier_weights, column - slopes @ earlier_columns
+            slopes = live_columns @ column / np.array([residual.length**2 for residual in live])
+            weights, column = weights - slopes @ live_weights, column - slopes @ live_columns
     rounding = _ROUNDING * np.abs(weights[1:]) @ np.linalg.norm(root + root[:, :1] * origin, axis=0)[1:]
-    if np.linalg.norm(column) <= max(DEPENDENT_SQUARED * length, rounding):
-        return np.zeros_like(weights), np.zeros_like(column)
-    return weights, column
+    slack, left = max(DEPENDENT_SQUARED * length, rounding), float(np.linalg.norm(column))
+    if left > slack:
+        return _Residual(weights, column, left, 0.0)
+    involved = np.abs(weights) * np.linalg.norm(root, axis=0) > slack
+    involved[[0, slots[-1]]] = True
+    return _Residual(np.where(involved, weights, 0.0), column, length, slack)

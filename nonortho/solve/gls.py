@@ -112,6 +112,11 @@ class Generalized:
         ]
 
     @cached_property
+    def link_squares(self) -> Array:
+        """``B'B``, for ``B = Z₁'V₁⁻¹A``."""
+        return self.products.weighted_links(self.shrink**2)
+
+    @cached_property
     def random_only(self) -> _Dense:
         return _Dense(self._system(self.products.random_size), self.whole.definite)
 

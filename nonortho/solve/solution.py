@@ -75,24 +75,23 @@ def _vanishes(functions: LinearFunctions, values: Matrix, sizes: Matrix, noise: 
 
 @dataclass(frozen=True)
 class StoredForm:
-    """``K M K'``: a matrix M over the free coefficients, which K maps to the working columns."""
+    """A matrix that is held whole. Under constraints, what they fix has a variance of exactly zero."""
 
-    basis: Matrix
     matrix: Array
-
-    def _free(self, rows: Matrix) -> Matrix:
-        free = rows @ self.basis
-        if isinstance(free, np.ndarray) and isinstance(self.basis, np.ndarray):
-            return cleaned(free, abs(rows) @ abs(self.basis))
-        return free
+    constrained: bool = False
 
     def of(self, rows: Matrix) -> Array:
-        free = self._free(rows)
-        return np.asarray(free @ (free @ self.matrix).T)
+        covariance = np.asarray(rows @ (rows @ self.matrix).T)
+        if self.constrained:
+            free = self.diagonal(rows) != 0
+            covariance *= np.outer(free, free)
+        return covariance
 
     def diagonal(self, rows: Matrix) -> Array:
-        free = self._free(rows)
-        return row_products(free @ self.matrix, free)
+        variances = row_products(rows @ self.matrix, rows)
+        if not self.constrained:
+            return variances
+        return cleaned(variances, (abs(rows) @ np.sqrt(np.abs(self.matrix.diagonal()))) ** 2, _NOISE)
 
 
 @dataclass(frozen=True)

@@ -30,14 +30,7 @@ class Blocks:
         self.left[:, zero] = -self.inverse @ self.gram[:, zero]
         self.left[zero, zero] += 1.0
         self.diagonal = fit.products.diagonal * fit.shrink  # Z₁'V₁⁻¹Z₁
-
-    def _linked(self, power: int, extra: Array | float = 1.0) -> Array:
-        return self.products.weighted_links(self.fit.shrink**power * extra)[: self.size, : self.size]
-
-    @cached_property
-    def link_squares(self) -> Array:
-        """``B'B``, for ``B = Z₁'V₁⁻¹A``."""
-        return self._linked(2)
+        self.link_squares = fit.link_squares[: self.size, : self.size]
 
     @cached_property
     def traces(self) -> Array:
@@ -60,11 +53,10 @@ class Blocks:
             squares[u, largest] = squares[largest, u] = across[span].sum()
             for v, other in products.spans.items():
                 squares[u, v] = among[span, other].sum()
+        weighted = products.weighted_links(self.fit.shrink**2 * self.diagonal)[: self.size, : self.size]
         taken = self.inverse @ self.link_squares
         squares[largest, largest] = (
-            self.diagonal @ self.diagonal
-            - 2 * np.vdot(self.inverse, self._linked(2, self.diagonal))
-            + np.vdot(taken, taken.T)
+            self.diagonal @ self.diagonal - 2 * np.vdot(self.inverse, weighted) + np.vdot(taken, taken.T)
         )
         return (squares + squares.T) / 2
 
@@ -85,10 +77,22 @@ class Blocks:
 
 
 def sensitivities(fit: Generalized) -> list[Array]:
-    """``E_u = Z_u' V⁻¹ X Φ`` for each grouping. The fixed effects' covariance Φ grows with θ_u as ``E_u' E_u``."""
-    products, columns = fit.products, fit.fixed_columns
-    later = fit.gram[: products.random_size] @ columns
-    quotient = -columns[: products.random_size] / np.where(fit.ratios, fit.ratios, 1.0)[:, None]
-    later = np.where(fit.ratios[:, None], quotient, later)
-    absorbed = scale_rows(products.links @ columns, fit.shrink)
+    """``E_u = Z_u' V⁻¹ X Φ`` for each grouping, where Φ is the fixed effects' covariance."""
+    products, later = fit.products, _later_sensitivities(fit)
+    absorbed = scale_rows(products.links @ fit.fixed_columns, fit.shrink)
     return [absorbed if u == products.largest else later[products.spans[u]] for u in range(products.count)]
+
+
+def covariance_slopes(fit: Generalized) -> list[Array]:
+    """``∂Φ/∂θ_u = E_u' E_u``, without the absorbed grouping's long E."""
+    products, later = fit.products, _later_sensitivities(fit)
+    slopes = {u: later[span].T @ later[span] for u, span in products.spans.items()}
+    slopes[products.largest] = fit.fixed_columns.T @ fit.link_squares @ fit.fixed_columns
+    return [slopes[u] for u in range(products.count)]
+
+
+def _later_sensitivities(fit: Generalized) -> Array:
+    later = -fit.fixed_columns[: fit.products.random_size] / np.where(fit.ratios, fit.ratios, 1.0)[:, None]
+    zero = np.flatnonzero(fit.ratios == 0)
+    later[zero] = fit.gram[zero] @ fit.fixed_columns
+    return later

@@ -17,14 +17,14 @@ from nonortho.solve.constraints import CellEquations
 from nonortho.solve.functions import LinearFunctions
 from nonortho.solve.gls import CrossProducts
 from nonortho.solve.least_squares import faster_method
-from nonortho.solve.solution import Solution, StoredForm
-from nonortho.variance.derivatives import sensitivities
+from nonortho.solve.solution import Solution
+from nonortho.variance.derivatives import covariance_slopes, sensitivities
 from nonortho.variance.expectations import Expectations
 from nonortho.variance.fixed_part import FixedPart, fixed_part
 from nonortho.variance.freedom import KenwardRoger, Satterthwaite
 from nonortho.variance.likelihood import Likelihood, Point
 from nonortho.variance.moments import MomentEstimates, inseparable
-from nonortho.variance.newton import Optimum, first_guess, maximize
+from nonortho.variance.newton import LARGEST_RATIO, Optimum, first_guess, maximize, typical_ratios
 from nonortho.variance.random_terms import RandomTerms, random_terms
 
 ESTIMATORS = ("type1", "type2", "type3", "reml", "ml")
@@ -91,8 +91,11 @@ class Estimation:
         # Each information's order of size if nothing were confounded, so that a lost term does not scale up to one.
         typical = np.sqrt(levels) / (levels / sizes + point.fit.theta.max()) @ np.abs(self.random.mixing)
         lengths = np.append(typical, np.sqrt(self.likelihood.nobs))
+        to_ratios = np.eye(len(lengths))  # from the components themselves, so that the right ones are named
+        to_ratios[:-1, -1] = -point.ratios
 
         def problem(curvature: Array) -> Exception | None:
+            curvature = to_ratios.T @ curvature @ to_ratios
             own = np.maximum(np.sqrt(np.abs(curvature.diagonal())), 1e-2 * lengths)
             return inseparable(self.labels, curvature / np.outer(own, own))
 
@@ -110,9 +113,13 @@ class Estimation:
         if self.by_likelihood:
             return self.optimum.point
         components = self.components
-        if not components[-1] > 0:
+        if (
+            not (components[:-1] < LARGEST_RATIO * typical_ratios(self.likelihood) * components[-1]).all()
+            or not components[-1]
+        ):
             raise DataError(
-                "The residual variance is zero, so the rows cannot be weighted. Drop the highest random term."
+                "The residual variance is zero, or nothing beside the others, so the rows cannot be weighted. Analyse "
+                "the means of the highest random term instead."
             )
         self.warn_of_negative()
         return self.likelihood.at(components[:-1].clip(0) / components[-1])
@@ -158,17 +165,17 @@ class Estimation:
 
     def _satterthwaite(self) -> Solution:
         part, scale = self.fixed_part, float(self.components[-1])
-        fit, form = part.fit, StoredForm(part.basis, self._unscaled)
+        fit, form = part.fit, part.form(self._unscaled)
         coefficients = fit.coefficients + part.basis @ self.point.fit.fixed
         return Solution(fit.columns, coefficients, fit.factorization, fit.equations, form, scale, _Deferred(self))
 
     def freedom(self, kind: type[Satterthwaite], component_covariance: Array) -> Satterthwaite:
         part, scale = self.fixed_part, self.components[-1]
-        slopes = np.tensordot(self.random.mixing.T, [side.T @ side for side in sensitivities(self.point.fit)], 1)
+        slopes = np.tensordot(self.random.mixing.T, covariance_slopes(self.point.fit), 1)
         # The covariance is homogeneous in the components, which gives its derivative in the residual one.
         last = self._unscaled - np.tensordot(self.point.ratios, slopes, 1)
-        forms = [StoredForm(part.basis, slope) for slope in (*slopes, last)]
-        covariance = StoredForm(part.basis, scale * self._unscaled)
+        forms = [part.form(slope) for slope in (*slopes, last)]
+        covariance = part.form(scale * self._unscaled)
         return kind(part.fit, self.experiment.centre, covariance, forms, component_covariance)
 
     def _kenward_roger(self) -> Solution:
@@ -179,7 +186,7 @@ class Estimation:
         to_ratios = np.column_stack([np.eye(len(point.ratios)), -point.ratios]) / scale
         weights = mixing @ to_ratios @ covariance @ to_ratios.T @ mixing.T
         extra = np.tensordot(weights, point.restricted_blocks.sandwiches(sensitivities(point.fit)), 2)
-        form = StoredForm(self.fixed_part.basis, self._unscaled + extra + extra.T)
+        form = self.fixed_part.form(self._unscaled + extra + extra.T)
         return replace(self._satterthwaite(), form=form, freedom=self.freedom(KenwardRoger, covariance))
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import linalg
 
 from nonortho.design.experiment import Experiment
-from nonortho.matrices import Array, Matrix, assemble, dense, row_norms
+from nonortho.matrices import Array, Matrix, by_rows, dense, indicator, row_norms
 from nonortho.solve.constraints import CellEquations
 from nonortho.solve.least_squares import LeastSquares
 from nonortho.solve.rank import cleaned
+from nonortho.solve.solution import StoredForm
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class FixedPart:
     matrix: Matrix  # ``X @ basis`` on all the reduced rows
     response: Array  # less the least-squares fit
 
+    def form(self, matrix: Array) -> StoredForm:
+        """A covariance of the free coefficients, as one of the working columns."""
+        return StoredForm(np.asarray(self.basis @ (self.basis @ matrix).T), self.fit.equations is not None)
+
     @property
     def lengths(self) -> Array:
         return row_norms(self.matrix.T)
@@ -33,7 +38,7 @@ def fixed_part(experiment: Experiment, constraints: CellEquations | None) -> Fix
     terms = structure.with_intercept(structure.fixed)
     fit = LeastSquares(experiment.fixed_cells, structure.slots, terms, "auto", constraints)
     columns, chosen = fit.columns, fit.factorization.independent
-    basis = assemble(chosen, np.arange(len(chosen)), 1 / columns.scale[chosen], (columns.size, len(chosen)))
+    basis = by_rows(indicator(chosen, columns.size, 1 / columns.scale[chosen]).T)
     if fit.equations is not None:
         rows = dense(fit.equations.matrix @ basis)
         free = linalg.qr((rows / row_norms(rows)[:, None]).T)[0][:, len(rows) :]

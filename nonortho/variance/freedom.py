@@ -32,8 +32,8 @@ class Satterthwaite:
 
     def joint(self, functions: LinearFunctions) -> tuple[float, float]:
         if len(functions) > 1:
-            square = LinearFunctions(self._orthonormalizer(functions) @ functions.matrix)
-            functions = square.combine(np.linalg.eigh(square.covariance(self.covariance))[1].T)
+            square = self._orthonormalizer(functions) @ functions.matrix
+            functions = LinearFunctions(np.linalg.eigh(self.covariance.of(square))[1].T @ square)
         df = self.each(functions)
         if np.ptp(df) <= 1e-8 * df.max():
             return float(df.mean()), 1.0

@@ -19,7 +19,7 @@ from nonortho.variance.likelihood import Likelihood, Point
 MOST_STEPS = 200
 _EXACT_BELOW_COLUMNS = 150  # above this, exact curvature costs more than the steps that it saves
 _AVERAGE_STEPS = 8
-_LARGEST_RATIO = 1e13
+LARGEST_RATIO = 1e13  # over the typical one; beyond it, rounding swamps the residual variance
 _SMALL_ROWS = 2000
 
 
@@ -94,7 +94,7 @@ def descend(likelihood: Likelihood, start: Point, held: Held | None = None) -> O
     else:
         raise search.failure(f"it was still rising after {MOST_STEPS} steps")
     if pressing and held is None:
-        raise search.failure("the residual variance tends to zero, as when the random terms fit the data exactly")
+        raise search.failure("the residual variance tends to zero beside the others, as when the fit is exact")
     return current
 
 
@@ -131,7 +131,7 @@ class _Search:
             follow[-1] = -curvature[-1, :-1] / curvature[-1, -1]
         gradient, curvature = gradient @ follow, follow.T @ curvature @ follow
 
-        lowest, highest = ratios == 0, ratios >= _LARGEST_RATIO * self.typical
+        lowest, highest = ratios == 0, ratios >= LARGEST_RATIO * self.typical
         free = self.movable & ~(lowest & (gradient >= 0)) & ~(highest & (gradient <= 0))
         step = np.zeros(len(ratios))
         while free.any():
@@ -146,7 +146,7 @@ class _Search:
         ratios, step = current.point.ratios, step / max(1.0, step.max() / 0.95, -step.min() / 1000)
         for _ in range(30):
             # For a balanced layout, dividing by 1 - step lands on the optimum at once.
-            moved = np.clip(ratios + (ratios + self.offset) * step / (1 - step), 0.0, _LARGEST_RATIO * self.typical)
+            moved = np.clip(ratios + (ratios + self.offset) * step / (1 - step), 0.0, LARGEST_RATIO * self.typical)
             try:
                 trial = self.optimum(self.likelihood.at(moved))
                 if trial.deviance <= current.deviance + noise:

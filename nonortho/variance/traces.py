@@ -11,12 +11,23 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
+from nonortho.design.terms import Term
 from nonortho.errors import check_dense
 from nonortho.inference.analysis import Analysis
 from nonortho.inference.tester import Question, whitener
-from nonortho.matrices import Array, Matrix, by_rows, cross, dense, indicator, row_products, sum_of_squares, vstack
+from nonortho.matrices import (
+    Array,
+    Matrix,
+    by_rows,
+    cross,
+    identity,
+    indicator,
+    row_products,
+    sum_of_squares,
+    vstack,
+)
 from nonortho.solve.least_squares import LeastSquares
-from nonortho.solve.rank import cleaned
+from nonortho.solve.rank import CANCELLED, cleaned
 from nonortho.solve.solution import Sandwich
 from nonortho.variance.random_terms import Grouping, RandomTerms
 
@@ -27,6 +38,7 @@ class Basis:
 
     rows: Matrix
     weights: Array | None = None
+    family: frozenset[Term] | None = None  # the bases of one fit are orthogonal to each other
     _loadings: dict[Grouping, Matrix] = field(default_factory=dict, repr=False)
 
     @property
@@ -46,10 +58,20 @@ class Basis:
             self._loadings[grouping] = self.against(grouping.matrix)
         return self._loadings[grouping]
 
+    def ignores(self, grouping: Grouping) -> bool:
+        return sum_of_squares(self.loadings(grouping)) <= CANCELLED**2 * (grouping.values @ grouping.values)
+
     def overlap(self, other: Basis) -> Matrix:
         """``B' other``."""
-        product = other.against(self.rows)
-        return product if self.weights is None else (product.T @ self.weights).T
+        if other is self:
+            return identity(self.width)
+        if self.family is not None and self.family == other.family:
+            return sparse.csr_array((self.width, other.width))
+        if self.weights is None:
+            return other.against(self.rows)
+        if other.weights is None or other.width > self.width:
+            return other.overlap(self).T
+        return self.weights.T @ other.against(self.rows)
 
     def coordinates(self, vectors: Array) -> Array:
         totals = self.rows.T @ vectors
@@ -64,9 +86,10 @@ def fit_bases(fit: LeastSquares) -> list[Basis]:
     factorization, columns, bases = fit.factorization, fit.columns, []
     if len(factorization.root):
         level = columns.blocks[0].index.astype(np.intp)
-        bases.append(Basis(indicator(level, columns.lead, fit.cells.values[:, 0] / factorization.root[level])))
+        rows = indicator(level, columns.lead, fit.cells.values[:, 0] / factorization.root[level])
+        bases.append(Basis(rows, None, frozenset(columns.terms)))
     if len(factorization.kept):
-        bases.append(Basis(columns.matrix(), factorization.later_basis()))
+        bases.append(Basis(columns.matrix(), factorization.later_basis(), frozenset(columns.terms)))
     return bases
 
 
@@ -119,21 +142,20 @@ def trace_of_product(
 
 def _squared_norm(left: Basis, right: Basis, weighted: Sequence[tuple[float, Grouping]], residual: float) -> float:
     """``‖B₁' V B₂‖²``. A grouping with few levels would fill that matrix, so it is kept as a product."""
-    formed = residual * (sparse.eye_array(left.width, format="csr") if left is right else left.overlap(right))
-    thin = []
+    formed, thin = residual * left.overlap(right), []
     for weight, grouping in weighted:
-        first, second = left.loadings(grouping), right.loadings(grouping)
-        if not (first.size and second.size):
+        if left.ignores(grouping) or right.ignores(grouping):
             continue
-        if grouping.size * (left.width + right.width) * 4 < min(_fill(first, second), left.width * right.width):
-            thin.append((weight * dense(first), dense(second)))
+        first, second = left.loadings(grouping), right.loadings(grouping)
+        if 4 * grouping.size**2 < min(_fill(first, second), left.width * right.width):
+            thin.append((weight * first, second))
         else:
             formed = formed + weight * (first.T @ second)
     total = sum_of_squares(formed)
     if thin:
         first, second = (vstack(side) for side in zip(*thin, strict=True))
         total += 2 * row_products(first @ formed, second).sum()
-        total += float(np.sum(cross(first.T, first.T) * cross(second.T, second.T)))
+        total += float(np.vdot(cross(first.T, first.T), cross(second.T, second.T)))
     return total
 
 

@@ -11,7 +11,7 @@ import nonortho as no
 def properties(part_of_name):
     for path in sorted(Path(__file__).parent.glob("test_*.py")):
         for name, test in list(vars(importlib.import_module(f"tests.properties.{path.stem}")).items()):
-            if name.startswith("test_") and part_of_name in f"{path.stem}::{name}":
+            if hasattr(test, "hypothesis") and part_of_name in f"{path.stem}::{name}":
                 yield f"{path.stem}::{name}", test.hypothesis.inner_test
 
 
