@@ -8,13 +8,18 @@ Examples
 [5.08, 2.96, 0.31, nan]
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from nonortho import datasets
 from nonortho.errors import DataError, DesignWarning, FormulaError, NonorthoError, NotEstimableError, TooLargeError
-from nonortho.interop.comparison import anova_lm
-from nonortho.interop.conversion import from_statsmodels
-from nonortho.interop.files import read_table
 from nonortho.model import LinearModel, from_cells, lm
 from nonortho.results import LinearModelResults
+
+if TYPE_CHECKING:
+    from nonortho.interop.comparison import anova_lm
+    from nonortho.interop.conversion import from_statsmodels
+    from nonortho.interop.files import read_table
 
 __version__ = "0.1.0"
 
@@ -34,3 +39,16 @@ __all__ = [
     "lm",
     "read_table",
 ]
+
+# Most analyses need none of these, so they load on first use.
+_LAZY = {"anova_lm": "comparison", "from_statsmodels": "conversion", "read_table": "files"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"nonortho.interop.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -88,8 +88,8 @@ def _from_matrix(experiment: Experiment, matrix: Any) -> Stated:
         weights = np.zeros((0, 0))
     if weights.ndim != 2 or weights.shape[1] != size or not len(weights) or not np.isfinite(weights).all():
         raise FormulaError(
-            f"Give text such as 'u[1,1] = u[2,1]', or a matrix of finite numbers with a column for each of the {size:,} "
-            "observed cells, in the order of cell_means."
+            "Give text such as 'u[1,1] = u[2,1]', or a matrix of finite numbers with a column for each of the "
+            f"{size:,} observed cells, in the order of cell_means."
         )
     texts, weights = texts or [f"row {row + 1}" for row in range(len(weights))], compact(weights)
     values = np.zeros(len(texts))

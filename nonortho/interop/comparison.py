@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nonortho.errors import DataError, NonorthoError
+from nonortho.errors import DataError, NonorthoError, warn
 from nonortho.inference.observations import row_functions
 from nonortho.inference.sources import read_type
 from nonortho.inference.tester import f_tail, ratio
@@ -66,8 +66,17 @@ def anova_lm(*results: Any, typ: int | str = 1, robust: str | None = None, test:
     table = pd.DataFrame({"df_resid": [fit.df_resid for fit in fits], "ssr": [fit.ssr for fit in fits]}, dtype=float)
     table["df_diff"], table["ss_diff"] = 0.0 - table["df_resid"].diff().fillna(0.0), -table["ssr"].diff()
     table["F"] = ratio(table["ss_diff"] / table["df_diff"].where(table["df_diff"] > 0), fits[-1].scale)
-    # The error is the largest model's, so its degrees of freedom serve every row.
-    table["Pr(>F)"] = f_tail(table["F"].to_numpy(), table["df_diff"].to_numpy(), fits[-1].df_resid)
+    own, largest = (
+        f_tail(table["F"].to_numpy(), table["df_diff"].to_numpy(), df)
+        for df in (table["df_resid"].to_numpy(), fits[-1].df_resid)
+    )
+    table["Pr(>F)"] = own
+    for row in np.flatnonzero(np.abs(own - largest) > np.maximum(0.05 * largest, 1e-4))[:1]:
+        warn(
+            "As in statsmodels, each p-value uses its own row's df_resid, though the error is the largest model's. "
+            f"On that model's, as in R, row {row} has p = {largest[row]:.3g}, not {own[row]:.3g}. Compare two models "
+            "at a time, or use anova(1)."
+        )
     return table
 
 

@@ -58,7 +58,8 @@ class Summary(Printable):
 def description(estimation: Estimation) -> list[Part]:
     """What was fitted, to how many rows, and under which convention."""
     experiment, structure = estimation.experiment, estimation.experiment.structure
-    text = f"{experiment.cells.nobs:,} observations in {experiment.cells.size:,} cells; rows dropped: {experiment.n_dropped:,}."
+    cells = experiment.cells
+    text = f"Observations: {cells.nobs:,}. Cells: {cells.size:,}. Rows dropped: {experiment.n_dropped:,}."
     if estimation.method == "unweighted":
         text += " Each cell counts once, and the error is the one within the cells."
     if estimation.constraints is not None:

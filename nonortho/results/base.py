@@ -8,12 +8,12 @@ from nonortho.display import Part, Printable
 from nonortho.errors import check_option
 from nonortho.inference.analysis import Analysis
 from nonortho.report.layout import Design
-from nonortho.report.plots import Plots
 from nonortho.report.summary import description
 from nonortho.variance.estimation import SMALL_SAMPLE, Estimation
 
 if TYPE_CHECKING:
     from nonortho.model import LinearModel
+    from nonortho.report.plots import Plots
     from nonortho.results import LinearModelResults
 
 
@@ -40,6 +40,8 @@ class BaseResults(Printable):
     @property
     def plot(self) -> Plots:
         """The pictures: design, interaction, means, contrasts, components, residuals and spread."""
+        from nonortho.report.plots import Plots
+
         return Plots(cast("LinearModelResults", self), self._estimation.experiment)
 
     def _analysis(self, ddf: str | None = None) -> Analysis:

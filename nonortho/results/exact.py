@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from nonortho.results.base import BaseResults
-from nonortho.variance import hotelling, spread
-from nonortho.variance.hotelling_result import HotellingTest
-from nonortho.variance.spread import Spread
+
+if TYPE_CHECKING:
+    from nonortho.variance.hotelling_result import HotellingTest
+    from nonortho.variance.spread import Spread
 
 
 class ExactResults(BaseResults):
@@ -35,7 +38,9 @@ class ExactResults(BaseResults):
         >>> round(no.lm("y ~ dose + (1 | rat)", data).fit().hotelling("dose").pvalue, 4)
         0.0163
         """
-        return hotelling.hotelling(self._estimation, factor)
+        from nonortho.variance.hotelling import hotelling
+
+        return hotelling(self._estimation, factor)
 
     def spread(self, factor: str, k: int = 2, alpha: float = 0.05) -> Spread:
         """Roy and Cobb's confidence bounds on the spread of a random factor whose effects need not be normal.
@@ -65,4 +70,6 @@ class ExactResults(BaseResults):
         >>> [round(bound, 3) for bound in fit.spread("block").sd]
         [0.0, 0.941]
         """
-        return spread.spread(self._estimation, factor, k, alpha)
+        from nonortho.variance.spread import spread
+
+        return spread(self._estimation, factor, k, alpha)

@@ -132,3 +132,13 @@ def test_constraints_nest_a_model():
 def test_models_that_cannot_be_compared(other, words):
     with pytest.raises(no.NonorthoError, match=words):
         no.anova_lm(no.lm("y ~ b", DATA).fit(), other().fit())
+
+
+def test_three_models_give_statsmodels_table_and_a_word_on_its_pvalues():
+    ovens = no.datasets.load("oven")
+    formulas = ["strength ~ 1", "strength ~ C(oven)", "strength ~ C(oven) * C(temp)"]
+    theirs = [smf.ols(formula, ovens).fit() for formula in formulas]
+    by_the_largest = no.from_statsmodels(theirs[-1]).anova(1)["PR(>F)"].iloc[0]
+    with pytest.warns(no.DesignWarning, match=f"p = {by_the_largest:.3g}"):
+        table = no.anova_lm(*theirs[::-1])
+    np.testing.assert_allclose(table, sm.stats.anova_lm(*theirs))

@@ -1,0 +1,40 @@
+"""The rules of docs/architecture.md that a reader could not check at a glance."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import nonortho
+
+ROOT = Path(nonortho.__file__).parent
+LAYERS = ["design", "solve", "inference", "variance", "report", "results", "model", "interop"]
+
+
+def imports():
+    """Each module's path, and what it imports. Imports for type checkers alone do not count."""
+    for path in ROOT.rglob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        tree.body = [node for node in tree.body if not isinstance(node, ast.If)]
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                for name in [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]:
+                    yield path.relative_to(ROOT).with_suffix("").parts, name.split(".")
+
+
+def test_a_layer_imports_only_from_earlier_ones():
+    steps = {(path[0], name[1]) for path, name in imports() if name[0] == "nonortho" and len(name) > 1}
+    steps = {(user, used) for user, used in steps if user in LAYERS and used in LAYERS}
+    assert ("solve", "design") in steps
+    assert [(user, used) for user, used in steps if LAYERS.index(used) > LAYERS.index(user)] == []
+
+
+def test_only_formulas_import_patsy():
+    assert {path[:2] for path, name in imports() if name[0] == "patsy"} == {("design", "formula")}
+
+
+def test_slow_libraries_wait_until_they_are_needed():
+    script = "import sys, nonortho; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "nonortho.model" in loaded
+    assert not loaded & {"statsmodels", "matplotlib", "scipy.stats", "scipy.optimize", "dask", "polars", "tqdm"}
