@@ -36,6 +36,11 @@ class Nesting:
         chosen = {member for factor in factors for member in (factor, *self.parents[factor])}
         return tuple(sorted(chosen, key=lambda factor: (len(self.parents[factor]), factor)))
 
+    def broods(self, factor: int) -> Array:
+        """The number of the factor's levels in each observed combination of its parents."""
+        cells, parents = self.cells, self.parents[factor]
+        return np.bincount(cells.groups(parents).index[cells.groups(tuple(sorted((factor, *parents)))).member])
+
     def expand(self, grid: Grid, factors: Iterable[int], blame: str, proportional: bool = False) -> Grid:
         """Share each weight among the levels of more factors, a nested one within its parent.
 

@@ -184,8 +184,9 @@ def build_structure(formula: Formula, widths: dict[int, int], random: Collection
         )
         if term.random and term.covariates:
             raise FormulaError(
-                f"{term.label} would be a random slope, which is not supported. Drop the term, make the covariate a "
-                "factor with C(), or use statsmodels' MixedLM."
+                f"{term.label} would be a random slope, since {variables[term.covariates[0]].label} is a number. If it "
+                "is a factor, wrap it in C(). Random slopes are not supported: drop the term, or use statsmodels' "
+                "MixedLM."
             )
         twin = terms.setdefault((term.factors, term.covariates), term)
         if twin is not term and not (twin.random and term.random):

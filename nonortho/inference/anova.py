@@ -10,8 +10,9 @@ import pandas as pd
 
 from nonortho.errors import warn
 from nonortho.inference.analysis import Analysis
+from nonortho.inference.cautions import warn_of_layout
 from nonortho.inference.robust import robust_solution
-from nonortho.inference.sources import Kind, Source, Table, warn_of_empty_cells
+from nonortho.inference.sources import Kind, Source, Table
 from nonortho.inference.split import Splits
 from nonortho.inference.tester import f_tail, ratio, wald_test
 from nonortho.matrices import Array
@@ -28,7 +29,7 @@ def squares(analysis: Analysis, sources: Sequence[Source]) -> tuple[list[str], d
 
 
 def fixed_table(analysis: Analysis, kind: Kind, splits: Splits, robust: str | None) -> pd.DataFrame:
-    warn_of_empty_cells(analysis, kind)
+    warn_of_layout(analysis, kind)
     # Only the figures are kept, so that the fits behind earlier rows can be freed.
     sources = [replace(source, gain=None, question=None) for source in Table(analysis, kind).sources(splits)]
     labels, columns = squares(analysis, sources)
@@ -48,7 +49,7 @@ def fixed_table(analysis: Analysis, kind: Kind, splits: Splits, robust: str | No
 
 def wald_table(analysis: Analysis, kind: Kind, splits: Splits) -> pd.DataFrame:
     """The fixed terms of a mixed model, each with degrees of freedom of its own."""
-    warn_of_empty_cells(analysis, kind)
+    warn_of_layout(analysis, kind)
     rows = {}
     for source in Table(analysis, kind).sources(splits):
         rows[source.label] = [source.df, np.nan, np.nan, np.nan]

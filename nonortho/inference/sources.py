@@ -130,11 +130,3 @@ class Table:
             return self.kind in (1, 2)
         size, columns = self.fit.cells.groups(term.factors).size, self.fit.columns
         return size > _MANY_LEVELS and 2 * size > columns.size - columns.lead
-
-
-def warn_of_empty_cells(analysis: Analysis, kind: Kind) -> None:
-    if kind in (3, 4) and (described := analysis.experiment.describe_empty_cells(analysis.terms)):
-        warn(
-            f"There are empty cells: {described}. The Type {TYPE_NAMES[kind]} hypotheses depend on which cells are "
-            "empty: read them with hypothesis(), or state your own with test()."
-        )

@@ -60,10 +60,7 @@ class Design(Printable):
         cells, nesting = self._experiment.cells, self._experiment.nesting
         if np.ptp(cells.count):
             return False
-        broods = [
-            np.bincount(cells.groups(parents).index[cells.groups(tuple(sorted((factor, *parents)))).member])
-            for factor, parents in nesting.parents.items()
-        ]
+        broods = [nesting.broods(factor) for factor in nesting.parents]
         return not any(map(np.ptp, broods)) and math.prod(int(brood[0]) for brood in broods) == cells.size
 
     @cached_property
@@ -85,11 +82,21 @@ class Design(Printable):
         """Whether the main effects keep all their degrees of freedom; a nested factor's are those within its parent."""
         cells, structure = self._experiment.cells.counted_once(), self._experiment.structure
         parents = find_nesting(cells, structure.terms, from_data=False).parents
-        families = {tuple(sorted((factor, *above))): above for factor, above in parents.items()}
-        labels = {family: ":".join(structure.factor_names[f] for f in family) for family in families}
-        terms = indicator_terms(Term(label, family) for family, label in labels.items())
-        full = 1 + sum(cells.groups(family).size - cells.groups(above).size for family, above in families.items())
-        return LeastSquares(cells, structure.slots, terms).rank == full
+        terms: list[Term] = []
+
+        def rank_with(*sets: tuple[int, ...]) -> int:
+            terms.extend(Term(":".join(structure.factor_names[f] for f in factors), factors) for factors in sets)
+            return LeastSquares(cells, structure.slots, indicator_terms(terms)).rank
+
+        crossed = [factor for factor, above in parents.items() if not above]
+        if rank_with(*((factor,) for factor in crossed)) < 1 + sum(cells.sizes[factor] - 1 for factor in crossed):
+            return False
+        for factor in sorted(set(parents) - set(crossed), key=lambda factor: (len(parents[factor]), factor)):
+            above, family = parents[factor], tuple(sorted((factor, *parents[factor])))
+            before = rank_with(above)
+            if rank_with(family) - before < cells.groups(family).size - cells.groups(above).size:
+                return False
+        return True
 
     def _parts(self) -> list[Part]:
         experiment, cells = self._experiment, self._experiment.cells

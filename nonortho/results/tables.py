@@ -11,7 +11,7 @@ from nonortho.errors import NonorthoError, check_flag, check_option
 from nonortho.inference.anova import fixed_table, wald_table, with_effect_sizes
 from nonortho.inference.hypothesis import Hypothesis, hypothesis_of
 from nonortho.inference.robust import ROBUST
-from nonortho.inference.sources import read_type, warn_of_empty_cells
+from nonortho.inference.sources import read_type
 from nonortho.inference.split import read_splits
 from nonortho.results.base import BaseResults
 from nonortho.variance.estimation import SMALL_SAMPLE
@@ -74,8 +74,7 @@ class TableResults(BaseResults):
         if ddf != "ems":
             table = wald_table(self._analysis(ddf), kind, splits)
         elif estimation.is_mixed:
-            warn_of_empty_cells(estimation.full, kind)
-            table = synthesized_table(estimation.expectations, estimation.expectations.rows(kind, splits))
+            table = synthesized_table(estimation, kind, splits)
         else:
             table = fixed_table(estimation.full, kind, splits, robust)
         return with_effect_sizes(table, estimation.experiment.cells.nobs) if effect_size else table

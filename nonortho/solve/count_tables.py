@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nonortho.matrices import Array, Matrix, assemble, cross, hstack, row_blocks
+from nonortho.matrices import Array, Matrix, assemble, cross, dense, hstack, row_blocks
 from nonortho.progress import progress
 from nonortho.solve.columns import Block, Columns
 
@@ -83,7 +83,7 @@ def _pairs(columns: Columns, blocks: Sequence[Block]) -> Iterator[tuple[Block, B
                     tables[first] = np.einsum("aibj->ij", grouped)
                     if shape[axis] * stride <= cells.size:
                         memo[names[first]] = tables[first]
-            yield from ((first, second, table) for first, table in tables.items())
+            yield from ((first, second, dense(table)) for first, table in tables.items())
         done += len(bundle)
 
 

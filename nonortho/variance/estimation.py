@@ -147,12 +147,27 @@ class Estimation:
         if ddf == "kenward-roger" and self.vc == "ml":
             warn("Kenward and Roger's method is built on REML, so the model was fitted again with vc='reml' for it.")
             return self._by_reml.analysis(ddf)
+        if self._without_top is not None:
+            return self._without_top.analysis(ddf)
         if ddf not in self._analyses:
             solution = self._kenward_roger() if ddf == "kenward-roger" else self._satterthwaite()
             fit = self.fixed_part.fit
             terms = self.experiment.structure.fixed
             self._analyses[ddf] = Analysis(self.experiment, terms, fit, solution, np.nan, fit.df_resid)
         return self._analyses[ddf]
+
+    @cached_property
+    def _without_top(self) -> Estimation | None:
+        """A random term with one observation a level is the residual. Only their sum matters to the fixed effects."""
+        experiment, structure = self.experiment, self.experiment.structure
+        top = [term for term in structure.random if experiment.cells.groups(term.factors).size == experiment.cells.nobs]
+        if self.by_likelihood or experiment.summary.weighted or len(top) != 1 or len(structure.random) == 1:
+            return None
+        warn(f"{top[0].label} has one observation at each level, so it is taken as the residual for the fixed effects.")
+        smaller = replace(structure, terms=tuple(term for term in structure.terms if term is not top[0]))
+        return Estimation(
+            replace(experiment, structure=smaller), self.method, self.vc, self.restricted, self.constraints
+        )
 
     @cached_property
     def _by_reml(self) -> Estimation:

@@ -84,6 +84,6 @@ def _centred_factors(experiment: Experiment, term: Term) -> list[int]:
 
 def _levels_around(experiment: Experiment, factor: int) -> Array:
     """For each reduced row, the number of the factor's levels: within the row's parent, if it is nested."""
-    cells, parents = experiment.cells, experiment.fixed_nesting.parents[factor]
-    parent = cells.groups(parents).index
-    return np.bincount(parent[cells.groups(tuple(sorted((factor, *parents)))).member])[parent].astype(float)
+    nesting, rows = experiment.fixed_nesting, experiment.cells.rows
+    parent = nesting.cells.locate(nesting.parents[factor], dict(enumerate(experiment.cells.codes)), rows)
+    return nesting.broods(factor)[parent].astype(float)

@@ -7,28 +7,56 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from nonortho.errors import warn
+from nonortho.errors import listing, warn
+from nonortho.inference.analysis import Analysis
 from nonortho.inference.anova import squares
+from nonortho.inference.cautions import warn_of_layout
+from nonortho.inference.sources import Kind, Table
+from nonortho.inference.split import Splits
 from nonortho.inference.tester import f_tail
 from nonortho.matrices import Array
 from nonortho.solve.rank import DEPENDENT, cleaned
+from nonortho.variance.estimation import Estimation
 from nonortho.variance.expectations import Expectations, MeanSquare
 
 
-def synthesized_table(expectations: Expectations, rows: Sequence[MeanSquare]) -> pd.DataFrame:
+def synthesized_table(estimation: Estimation, kind: Kind, splits: Splits) -> pd.DataFrame:
+    expectations = estimation.expectations
+    rows = expectations.rows(kind, splits)
+    warn_of_layout(estimation.full, kind)
+    _warn_of_confounding(estimation, kind, rows)
     whole = [row for row in rows if row.source.term.random and row.source.label == row.source.term.label]
     errors = [row for row in (*whole, expectations.residual) if row.source.df > 0]
     tainted = {row: terms for row in whole if (terms := expectations.fixed_terms(row))}
     for row, terms in tainted.items():
         warn(
             f"The mean square of {row.source.label} also holds the fixed effects of {', '.join(terms)}, and tests that "
-            "use it assume those to be zero. Write the fixed terms first, or use Type II or III."
+            "use it assume those to be zero. Use Type II or III, or anova(ddf='satterthwaite')."
         )
     tests = [_test(expectations, row, errors) for row in rows] + [(np.nan, np.nan, "")]
     labels, columns = squares(expectations.analysis, [row.source for row in rows])
     fvalues, df_denom, texts = (np.array(part) for part in zip(*tests, strict=True))
     columns |= {"F": fvalues, "PR(>F)": f_tail(fvalues, columns["df"], df_denom), "df_denom": df_denom}
     return pd.DataFrame({**columns, "error_term": texts.tolist()}, index=labels)
+
+
+def _warn_of_confounding(estimation: Estimation, kind: Kind, rows: Sequence[MeanSquare]) -> None:
+    """Mean squares treat random levels as fixed, so they miss what varies only between those levels."""
+    if not len(estimation.full.fit.factorization.dropped) or kind == "fraction":
+        return
+    experiment, fit = estimation.experiment, estimation.fixed_part.fit
+    alone = Analysis(experiment, experiment.structure.fixed, fit, fit.solution, fit.ssr, fit.df_resid)
+    kept = {row.source.label: row.source.df for row in rows}
+    lost = [
+        f"{source.label} keeps {kept[source.label]:g} of {source.df:g}"
+        for source in Table(alone, kind).sources({})
+        if kept[source.label] < source.df
+    ]
+    if lost:
+        warn(
+            "Some fixed terms vary only between the levels of a random one, wholly or in part, and lose degrees of "
+            f"freedom in this table: {listing(lost)}. Test them whole with anova(ddf='satterthwaite'), or vc='reml'."
+        )
 
 
 def _test(expectations: Expectations, row: MeanSquare, errors: Sequence[MeanSquare]) -> tuple[float, float, str]:

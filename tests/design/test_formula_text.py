@@ -86,7 +86,7 @@ def test_a_power_of_one_variable_is_that_variable():
         ("y ~ a b", "a b", "Join terms"),
         ("y ~ (a + b) > x", "> x", "not '> x'"),
         ("y ~ a +", "+", "broken"),
-        ("y + z ~ a", "y + z ", "one response"),
+        ("y + z ~ a", "y + z", "one response"),
         ("a + b", "a + b", "no response"),
     ],
 )

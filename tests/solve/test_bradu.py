@@ -83,3 +83,11 @@ def test_a_term_with_more_levels_than_the_dense_limit_can_lead():
     gaps = np.diff(data.y)[::2]
     table = no.lm("y ~ C(g) + a", data).fit().anova(1)
     assert table.F["a"] == pytest.approx(gaps.mean() ** 2 / gaps.var(ddof=1) * len(gaps))
+
+
+def test_a_sparse_table_of_a_leading_term_serves_a_later_submodel():
+    # b leads the submodel b + a; in the next one c leads, and the same pair is among the later terms.
+    data = unbalanced(2500, a=160, b=170, c=200, d=210)
+    model = no.lm("y ~ b + a + c + d", data)
+    expected = no.lm("y ~ b + a + c + d", data).fit("cls").anova(1)
+    np.testing.assert_allclose(model.fit("bradu").anova(1), expected)

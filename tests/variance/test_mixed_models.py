@@ -125,3 +125,25 @@ def test_the_large_sample_interval_is_exact_at_its_anchors():
     critical = stats.f.ppf(0.95, 5, 12)
     bounds = [large_sample_interval(np.array([critical * k, -1.0]), df, 0.1)[0] for k in (0.9999, 1.0001)]
     assert bounds[0] == 0 < bounds[1] < 1e-3
+
+
+def test_a_fixed_term_that_random_levels_absorb_is_named():
+    result = fit("y ~ a + size + (1 | g)", DATA.assign(size=DATA.groupby("g").x.transform("mean")))
+    with pytest.warns(no.DesignWarning, match="size keeps 0 of 1.*satterthwaite"):
+        assert result.anova().df["size"] == 0
+    assert np.isfinite(result.anova(ddf="satterthwaite").F["size"])
+
+
+def test_two_factors_between_subjects(recwarn):
+    data = DATA.assign(subject=DATA.a + DATA.b + DATA.g)
+    result = fit("y ~ a * b + (1 | subject)", data)
+    assert result.design.connected and not recwarn.list
+    with pytest.warns(no.DesignWarning, match="unequal numbers of subject.*of a, b weigh"):
+        result.anova()
+
+
+def test_an_interaction_of_single_observations_is_the_residual_for_means():
+    single = DATA.drop_duplicates(["b", "g"])
+    with pytest.warns(no.DesignWarning, match="b:g has one observation"):
+        means = fit("y ~ b * g", single, random="g").means("b")
+    np.testing.assert_allclose(means, fit("y ~ b + g", single, random="g").means("b"))

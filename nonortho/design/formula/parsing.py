@@ -53,6 +53,9 @@ def parse(text: str, scope: Scope) -> Formula:
         tree = parse_formula(spelling.text, _OPERATORS)
         if len(tree.args) < 2:
             raise spelling.error("The formula has no response. Write it as 'y ~ a * b'.")
+        if tree.args[0].type != "PYTHON_EXPR":
+            span = (tree.args[0].origin.start, tree.args[0].origin.end)
+            raise spelling.error("There must be one response. For arithmetic on it, write I(y - z) ~ a.", *span)
         description = _Expander(spelling).expand(tree)
         return _formula(description, spelling, scope)
     except PatsyError as error:
@@ -74,9 +77,6 @@ def _formula(description: Any, spelling: Spelling, scope: Scope) -> Formula:
         return VariableReader(spelling, (factor.origin.start, factor.origin.end), factor.code, scope).read(grouping)
 
     left = description.lhs_termlist
-    if len(left) != 1 or len(left[0].factors) != 1 or isinstance(left[0].factors[0], _Grouping):
-        end = spelling.text.index("~")
-        raise spelling.error("There must be one response. For arithmetic on it, write I(y - z) ~ a.", 0, end)
     right = [term.factors for term in description.rhs_termlist]
     mentioned = sorted({factor: None for term in right for factor in term}, key=_first_mention)
     position = {factor: index for index, factor in enumerate(mentioned)}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _LINE, _AXIS_LINE, _LONGEST_LEVEL = 36, 60, 64  # characters
 _MOST_LINES = 5
+_SMALLEST_FONT = 6  # points; type shrinks this far before any label is left out
 _LETTER, _LEADING = 0.62, 1.25  # a character's width and a line's height, in font sizes
 
 
@@ -58,7 +59,11 @@ def size_in_points(ax: Axes) -> tuple[float, float]:
 
 def label_rows(ax: Axes, labels: Sequence[str], name: str) -> bool:
     """Put the labels down the side, the first on top, as many as fit. Say whether all of them did."""
-    step = _step(len(labels), _LEADING * _font_size("y") * lines_in(labels), size_in_points(ax)[1])
+    font, fitting = _font_size("y"), size_in_points(ax)[1] / (len(labels) * _LEADING * lines_in(labels))
+    if _SMALLEST_FONT <= fitting < font:
+        font = math.floor(fitting)
+        ax.tick_params(axis="y", labelsize=font)
+    step = _step(len(labels), _LEADING * font * lines_in(labels), size_in_points(ax)[1])
     ax.set_yticks(range(0, len(labels), step), [short(label) for label in labels[::step]])
     margin = max(0.5, 0.01 * len(labels))
     ax.set_ylim(len(labels) - 1 + margin, -margin)
