@@ -69,6 +69,10 @@ class Cells:
         values[self.size :, 1:] = self.within
         return values
 
+    def response(self, shift: float) -> Array:
+        """The weighted response on the reduced rows, less a constant."""
+        return np.asarray(self.values[:, -1] + (self.origin[-1] - shift) * self.values[:, 0])
+
     def groups(self, factors: tuple[int, ...]) -> Groups:
         """The observed combinations of some factors, over the reduced rows. Each member is a cell."""
         if factors not in self._groups:

@@ -54,7 +54,7 @@ def _unweighted(experiment: Experiment, terms: tuple[Term, ...], constraints: Ce
             f"{structure.product_label([covariate])}. Drop it, or use the default method."
         )
     fit = LeastSquares(cells.counted_once(), structure.slots, terms, "auto", constraints)
-    ssr, df = fit.without_rounding(float(cells.squares.sum())), cells.nobs - cells.size
+    ssr, df = fit.columns.without_rounding(float(cells.squares.sum())), cells.nobs - cells.size
     form = Sandwich(fit.form, fit.columns.matrix(), 1 / cells.weight)
     solution = Solution(
         fit.columns,

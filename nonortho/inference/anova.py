@@ -39,7 +39,9 @@ def fixed_table(analysis: Analysis, kind: Kind, splits: Splits, robust: str | No
     if robust is not None:
         tested = replace(analysis, solution=robust_solution(analysis, robust))
         wald = {source.label: source.sum_sq for source in Table(tested, kind).sources(splits)}
-        fvalues = ratio(np.array([wald.get(label, np.nan) for label in labels[:-1]]), columns["df"][:-1])
+        fvalues = ratio(
+            np.array([wald.get(label, np.nan) for label in labels[:-1]]), columns["df"][:-1] * tested.solution.scale
+        )
         for label in np.array(labels[:-1])[np.isnan(fvalues) & (columns["df"][:-1] > 0)]:
             warn(f"The robust test of {label} is NaN: it rests on cells whose residuals are all zero.")
     columns["F"] = np.append(fvalues, np.nan)
@@ -53,10 +55,11 @@ def wald_table(analysis: Analysis, kind: Kind, splits: Splits) -> pd.DataFrame:
     rows = {}
     for source in Table(analysis, kind).sources(splits):
         rows[source.label] = [source.df, np.nan, np.nan, np.nan]
-        if source.question is not None:
-            test = wald_test(source.question, analysis.solution)
+        question = source.question if source.gain is None else source.gain.question(analysis.fit, source.term)
+        if question is not None:
+            test = wald_test(question, analysis.solution)
             rows[source.label][1:] = test.df_denom, test.fvalue, test.pvalue
-            if test.df_num and np.isnan(test.fvalue):
+            if test.df_num and np.isnan(test.df_denom):
                 warn(f"There are too few degrees of freedom for this test of {source.label}. Try another ddf.")
     return pd.DataFrame(list(rows.values()), list(rows), ["df", "df_denom", "F", "PR(>F)"], dtype=float)
 

@@ -27,7 +27,8 @@ def cell_weights(
     shift = np.append(0.0, point - cells.origin[:-1])
     weights = {}
     for covariates, slots in columns.slots.items():
-        terms = [term for term in columns.terms if term.covariates == covariates]
+        # Away from zero, a cell's mean also varies with the factors of the slopes.
+        terms = [term for term in columns.terms if term.covariates == covariates or (not covariates and point.any())]
         for slot in slots:
             values = cells.values[:, slot] - shift[slot] * cells.values[:, 0]
             summed = indicator(cell_of_row, cells.size, values).T @ estimator

@@ -28,7 +28,7 @@ class Gain:
     def sum_sq(self) -> float:
         """The distance between the two fits, which keeps its digits where a difference of sums would not."""
         change = self.small.residuals - self.large.residuals
-        return self.large.without_rounding(float(change @ change)) if self.df else 0.0
+        return self.large.columns.without_rounding(float(change @ change)) if self.df else 0.0
 
     def question(self, whole: LeastSquares, term: Term | None = None) -> Question:
         """The same comparison as equations for the whole model: the new columns, less their fit by the old."""

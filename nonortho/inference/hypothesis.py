@@ -134,6 +134,9 @@ def hypothesis_of(analysis: Analysis, term: Term, kind: Kind) -> Hypothesis:
         question = question.combine(_each_against_the_last(question.own_weights()))
 
     point, shortest = experiment.centre, kind != 1 or len(experiment.centre) > 0
+    plain = [other.factors for other in analysis.fit.columns.terms if not other.covariates]
+    if not all(any(other.within(factors) for factors in plain) for other in analysis.terms):
+        point = np.zeros_like(point)  # such a model's lines meet at zero, where its equations are simplest
     weights = cell_weights(analysis.fit, question.functions, point, shortest)
     if kind not in (1, 2) and not term.covariates and set(weights) - {0}:
         point = np.zeros_like(point)

@@ -78,7 +78,8 @@ def _placed(weights: Matrix, family: Array, total: int) -> Matrix:
 def effects_table(analysis: Analysis, means: MarginalMeans) -> pd.DataFrame:
     """Bradu's (1965) effects, which sum to zero when weighted by their counts; their variances are his (9.4)."""
     count = len(means.counts)
+    with_average = means.functions.with_row(means.counts / means.counts.sum())
+    centring = differences(np.arange(count), np.full(count, count), count + 1)
     check_dense(count, "The table of effects")
-    centring = np.eye(count) - means.counts / means.counts.sum()
-    found = estimates_of(analysis.solution, means.functions.combine(centring), with_df=False)
+    found = estimates_of(analysis.solution, with_average.combine(centring), with_df=False)
     return pd.DataFrame({"estimate": found.value, "std_err": found.std_err}, index=index_of(analysis, means))

@@ -27,7 +27,7 @@ def robust_solution(analysis: Analysis, kind: str) -> Solution:
         functions = row_functions(experiment, fit.columns, rows)
         root = np.ones(len(rows.cell)) if rows.weight is None else np.sqrt(rows.weight)
         matrix, count = scale_rows(functions.base, root), np.ones(len(root))
-        squares = (root * (rows.numbers[:, -1] - fit.solution.estimate(functions))) ** 2
+        squares = (root * (rows.numbers[:, -1] - fit.columns.shift - functions.base @ fit.coefficients)) ** 2
     else:
         # The rows of a cell share one leverage, so the cell's residual sum of squares is enough.
         matrix, count = fit.columns.matrix(slice(cells.size)), cells.count
@@ -39,6 +39,6 @@ def robust_solution(analysis: Analysis, kind: str) -> Solution:
         if kind in ("hc2", "hc3") or not fit.df_resid:
             raise DataError(f"{cause}, so robust={kind!r} is undefined. Merge levels, or drop an interaction.")
         warn(f"{cause}. robust={kind!r} takes their variance as zero, which makes p-values too small.")
-    squares = np.where(alone, 0.0, squares)
+    squares = np.where(alone, 0.0, fit.columns.without_rounding(squares))
     divisor = {"hc0": 1.0, "hc1": fit.df_resid / cells.nobs, "hc2": slack, "hc3": slack**2}[kind]
-    return replace(fit.solution, form=Sandwich(fit.form, matrix, squares / divisor / count), scale=1.0)
+    return replace(fit.solution, form=Sandwich(fit.form, matrix, squares / divisor / count / (fit.solution.scale or 1)))

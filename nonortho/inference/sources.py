@@ -92,7 +92,7 @@ class Table:
             question = question if solution.equations is None else independent(question, solution)
         except ContradictionError:
             return self.contradicted(label, term)
-        sum_sq = self.fit.without_rounding(wald_sum_sq(question, solution))
+        sum_sq = wald_sum_sq(question, solution)
         return Source(label, term, len(question), sum_sq, question=question)
 
     @staticmethod

@@ -54,6 +54,11 @@ def split_questions(
     """A label and a question for each contrast. The question is empty where the term's own has no such part."""
     factors, levels = _factors(analysis.experiment, term, splits), whole.own_levels
     assert levels is not None
+    if sequential and analysis.fit.equations is not None:
+        raise NonorthoError(
+            "Under constraints, contrasts cannot be added to the model one at a time. Split the Type III table, or "
+            "use contrasts()."
+        )
     check_dense(math.prod(len(splits[f][0]) for f in factors), f"Splitting {term.label}")
     picks = list(itertools.product(*(range(len(splits[f][0])) for f in factors)))
     chosen = [{f: splits[f][1][row] for f, row in zip(factors, pick, strict=True)} for pick in picks]

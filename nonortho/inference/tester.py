@@ -85,7 +85,7 @@ def wald_sum_sq(question: Question, solution: Solution) -> float:
         return 0.0
     gap = solution.estimate(question.functions) - question.values
     weights = whitener(question.functions, solution.form, solution.columns.scale)
-    return np.nan if weights is None else float(np.sum((weights @ gap) ** 2))
+    return np.nan if weights is None else solution.columns.without_rounding(float(np.sum((weights @ gap) ** 2)))
 
 
 def whitener(functions: LinearFunctions, form: Form, scale: Array) -> Array | None:

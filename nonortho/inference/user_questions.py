@@ -24,17 +24,20 @@ from nonortho.solve.solution import Solution
 
 def stated_question(analysis: Analysis, stated: Any, value: Any = 0) -> Question:
     """Independent equations, from text, a matrix or a row's hypothesis."""
-    if isinstance(stated, Hypothesis):
-        question = stated._question(analysis)
-        texts = [f"row {row + 1} of the hypothesis of {stated.term}" for row in range(len(question))]
-        if not len(question):
-            return question
-    else:
-        read = read_stated(analysis.experiment, stated, as_equations=True)
-        question = Question(estimable_functions(analysis, read), read.equations.values)
-        texts = read.equations.texts
+    question, texts = _read(analysis, stated, as_equations=True)
+    if not len(question):
+        return question
     values = question.values + _numbers(value, len(question), "value")
     return testable(Question(question.functions, values), analysis.solution, texts)
+
+
+def _read(analysis: Analysis, stated: Any, as_equations: bool) -> tuple[Question, list[str]]:
+    """Estimable functions with their right sides, and a name for each."""
+    if isinstance(stated, Hypothesis):
+        question = stated._question(analysis)
+        return question, [f"{stated.term}, row {row + 1}" for row in range(len(question))]
+    read = read_stated(analysis.experiment, stated, as_equations)
+    return Question(estimable_functions(analysis, read), read.equations.values), read.equations.texts
 
 
 def estimable_functions(analysis: Analysis, read: Stated) -> LinearFunctions:
@@ -63,12 +66,16 @@ def testable(question: Question, solution: Solution, texts: Sequence[str]) -> Qu
 
 
 def estimate_of(analysis: Analysis, stated: Any, adjust: str, alpha: float) -> pd.DataFrame:
-    read = read_stated(analysis.experiment, stated.matrix if isinstance(stated, Hypothesis) else stated, False)
-    found = estimates_of(analysis.solution, read.functions(analysis.solution.columns))
-    for row in np.flatnonzero(~found.known)[:1]:
-        warn(why_not_estimable(analysis.experiment, read.equations, analysis.solution, row))
-    found = replace(found, value=found.value - read.equations.values)
-    return found.table(pd.Index(read.equations.texts), adjust, alpha, compared=read.named)
+    if isinstance(stated, Hypothesis):
+        (question, texts), compared = _read(analysis, stated, as_equations=False), None
+        found, values = estimates_of(analysis.solution, question.functions), question.values
+    else:
+        read = read_stated(analysis.experiment, stated, as_equations=False)
+        found = estimates_of(analysis.solution, read.functions(analysis.solution.columns))
+        values, texts, compared = read.equations.values, read.equations.texts, read.named
+        for row in np.flatnonzero(~found.known)[:1].tolist():
+            warn(why_not_estimable(analysis.experiment, read.equations, analysis.solution, row))
+    return replace(found, value=found.value - values).table(pd.Index(texts), adjust, alpha, compared=compared)
 
 
 def cell_means(analysis: Analysis) -> pd.DataFrame:
@@ -126,17 +133,17 @@ class ConfidenceRegion(Printable):
 def region_of(analysis: Analysis, stated: Any, alpha: float) -> ConfidenceRegion:
     check_alpha(alpha)
     solution = analysis.solution
-    read = read_stated(analysis.experiment, stated.matrix if isinstance(stated, Hypothesis) else stated, False)
-    functions = estimable_functions(analysis, read)
+    question, texts = _read(analysis, stated, as_equations=False)
+    functions = question.functions
     found = estimates_of(solution, functions, with_df=False)
     free = independent(Question(functions, found.value), solution, check=False).functions
     if not len(free) or not solution.scale > 0:
         raise NotEstimableError("These functions have no sampling error that the data can estimate, so no region.")
     df_denom, multiplier = solution.freedom.joint(free)
     margins = found.std_err * np.sqrt(len(free) * f_quantile(alpha, len(free), df_denom) / multiplier)
-    center = pd.Series(found.value - read.equations.values, read.equations.texts)
+    center = pd.Series(found.value - question.values, texts)
     intervals = pd.DataFrame({"lower": center - margins, "upper": center + margins})
-    return ConfidenceRegion(center, intervals, alpha, Question(functions, read.equations.values), solution)
+    return ConfidenceRegion(center, intervals, alpha, question, solution)
 
 
 def _numbers(value: Any, count: int, name: str) -> Array:

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from nonortho.errors import MAX_DENSE_COLUMNS, check_dense
 from nonortho.matrices import Array, Matrix, assemble
 from nonortho.solve.conditioning import Transform, condition, constant_transform
 from nonortho.solve.functions import LinearFunctions
+from nonortho.solve.rank import EXACT_FIT
 
 Slots = Mapping[tuple[int, ...], range]
 
@@ -145,7 +147,15 @@ class Columns:
 
     @cached_property
     def response(self) -> Array:
-        return self.cells.values[:, -1] + (self.cells.origin[-1] - self.shift) * self.cells.values[:, 0]
+        return self.cells.response(self.shift)
+
+    def without_rounding(self, squares: Any) -> Any:
+        """Zero for a sum of squares that is only rounding error, whose ratio to another would be noise."""
+        return squares * (squares > self._rounding)
+
+    @cached_property
+    def _rounding(self) -> float:
+        return EXACT_FIT * float(self.response @ self.response)
 
     def times(self, coefficients: Array) -> Array:
         """``X b`` on the reduced rows."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nonortho.matrices import Array, Matrix, assemble, cross, dense, hstack, row_blocks
+from nonortho.matrices import Array, Matrix, assemble, cross, hstack, row_blocks
 from nonortho.progress import progress
 from nonortho.solve.columns import Block, Columns
 
@@ -28,8 +28,8 @@ def lead_tables(columns: Columns) -> Matrix:
             values = columns.values(block)[: cells.size] * cells.values[: cells.size, :1]
             position = position[:, None].astype(np.intp) * width + np.arange(width)
             table = assemble(np.repeat(level, width), position.ravel(), values.ravel(), shape)
-        elif (table := cells.memo.get(_name(lead, block))) is None:
-            table = cells.memo[_name(lead, block)] = assemble(level, position, cells.weight, shape)
+        elif (table := cells.memo.get(("leading", *_name(lead, block)))) is None:
+            table = cells.memo[("leading", *_name(lead, block))] = assemble(level, position, cells.weight, shape)
         tables.append(table[:, :-width])
     return hstack(tables)
 
@@ -83,7 +83,7 @@ def _pairs(columns: Columns, blocks: Sequence[Block]) -> Iterator[tuple[Block, B
                     tables[first] = np.einsum("aibj->ij", grouped)
                     if shape[axis] * stride <= cells.size:
                         memo[names[first]] = tables[first]
-            yield from ((first, second, dense(table)) for first, table in tables.items())
+            yield from ((first, second, table) for first, table in tables.items())
         done += len(bundle)
 
 

@@ -9,10 +9,11 @@ from typing import Protocol
 import numpy as np
 
 from nonortho.errors import check_dense
-from nonortho.matrices import Array, Matrix, dense, identity, row_blocks, row_products
+from nonortho.matrices import Array, Matrix, dense, identity, row_blocks, row_products, vstack
 from nonortho.solve.rank import product
 
 _CHEAP_ENTRIES = 500_000
+_MODEST_ENTRIES = 2_000_000
 
 
 class Form(Protocol):
@@ -39,6 +40,12 @@ class LinearFunctions:
     def combine(self, weights: Matrix) -> LinearFunctions:
         return LinearFunctions(self.base, weights if self.mix is None else weights @ self.mix, self.beyond)
 
+    def with_row(self, weights: Array) -> LinearFunctions:
+        """The same functions, and one more that is this mix of them."""
+        assert self.mix is None
+        base, beyond = (None if m is None else vstack([m, (m.T @ weights)[None]]) for m in (self.base, self.beyond))
+        return LinearFunctions(base, beyond=beyond)
+
     def take(self, rows: Array) -> LinearFunctions:
         mix = identity(len(self)) if self.mix is None else self.mix
         return LinearFunctions(self.base, mix[rows], self.beyond)
@@ -62,9 +69,12 @@ class LinearFunctions:
         return self.mixed(self.mixed(form.of(self.base)).T)
 
     def variances(self, form: Form) -> Array:
-        if self.mix is None or self._better_multiplied():
+        blocks = row_blocks(len(self), min(self.base.shape[1], 5000))
+        if self.mix is None or (self._better_multiplied() and len(self) * self.base.shape[1] <= _MODEST_ENTRIES):
             rows = self.base if self.mix is None else self.matrix
-            parts = [form.diagonal(rows[block]) for block in row_blocks(len(self), min(rows.shape[1], 5000))]
+            parts = [form.diagonal(rows[block]) for block in blocks]
+        elif self.base.shape[0] ** 2 > _MODEST_ENTRIES:
+            parts = [form.diagonal(self.mix[block] @ self.base) for block in blocks]
         else:
             among, blocks = form.of(self.base), row_blocks(len(self), self.base.shape[0])
             parts = [row_products(self.mix[block] @ among, self.mix[block]) for block in blocks]

@@ -22,7 +22,6 @@ from nonortho.solve.solution import ResidualFreedom, Solution
 _BREAK_EVEN = 1e6
 _BREAK_EVEN_PER_TERM = 1e6
 _REFINE_BELOW = 1e-2
-_EXACT_FIT = 1e-26
 
 
 def faster_method(columns: Columns) -> str:
@@ -101,15 +100,7 @@ class LeastSquares:
 
     @cached_property
     def ssr(self) -> float:
-        return self.without_rounding(float(self.residuals @ self.residuals)) if self.df_resid else 0.0
-
-    def without_rounding(self, sum_sq: float) -> float:
-        """Zero for a sum of squares that is only rounding error, whose ratio to another would be noise."""
-        return 0.0 if sum_sq <= _EXACT_FIT * self._total else sum_sq
-
-    @cached_property
-    def _total(self) -> float:
-        return float(self.columns.response @ self.columns.response)
+        return self.columns.without_rounding(float(self.residuals @ self.residuals)) if self.df_resid else 0.0
 
     @cached_property
     def solution(self) -> Solution:

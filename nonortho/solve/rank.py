@@ -11,6 +11,7 @@ from nonortho.matrices import Array, Matrix, dense
 DEPENDENT = 1e-8  # a column that keeps less than this share of its length depends on the others
 DEPENDENT_SQUARED = 1e-10  # the same for cross-products, where rounding reaches half the digits
 CANCELLED = 1e-11  # a sum below this share of its terms' sizes is zero
+EXACT_FIT = 1e-26  # and so is a sum of squares below this share of the total
 _CLEARLY_INDEPENDENT = 1e-6
 _PANEL = 64
 

@@ -12,7 +12,7 @@ from nonortho.solve.columns import Columns
 from nonortho.solve.constraints import Constrained, Equations, constant_part
 from nonortho.solve.factorization import Factorization
 from nonortho.solve.functions import Form, LinearFunctions
-from nonortho.solve.rank import DEPENDENT, cleaned
+from nonortho.solve.rank import CANCELLED, DEPENDENT, cleaned
 
 _NOISE = 1e-13
 
@@ -107,10 +107,16 @@ class Sandwich:
         for block in row_blocks(len(self.variances), rows.shape[0]):
             weights = (self.rows[block] @ solved) * np.sqrt(self.variances[block, None])
             total += weights.T @ weights
-        return total
+        varies = self._cleaned(total.diagonal(), rows) > 0
+        return total * np.outer(varies, varies)
 
     def diagonal(self, rows: Matrix) -> Array:
         solved, total = self.bread.solve(rows), np.zeros(rows.shape[0])
         for block in row_blocks(len(self.variances), rows.shape[0]):
             total += self.variances[block] @ (self.rows[block] @ solved) ** 2
-        return np.where(self.bread.diagonal(rows) > 0, total, 0.0)
+        return self._cleaned(total, rows)
+
+    def _cleaned(self, variances: Array, rows: Matrix) -> Array:
+        """Zero for what the constraints fix, or what rests only on rows without variance."""
+        plain = self.bread.diagonal(rows)
+        return np.where(plain > 0, cleaned(variances, plain * self.variances.max(), CANCELLED**2), 0.0)

@@ -89,7 +89,9 @@ class Expectations:
         reach = dense(basis.against(part.matrix)).T / part.lengths
         kept = qr_columns(reach)[0]
         free = np.linalg.qr(reach[:, kept])[0]
-        forced = basis.coordinates(self.analysis.fit.columns.response - part.response)
+        forced = basis.coordinates(
+            self.analysis.experiment.cells.response(self.analysis.fit.columns.shift) - part.response
+        )
         if np.linalg.norm(forced - free @ (free.T @ forced)) > DEPENDENT * np.linalg.norm(part.response):
             return table.contradicted(source.label, source.term)
         return table.tested(source.label, source.term, question.combine(free.T @ weights))

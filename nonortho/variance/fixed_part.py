@@ -44,5 +44,5 @@ def fixed_part(experiment: Experiment, constraints: CellEquations | None) -> Fix
         free = linalg.qr((rows / row_norms(rows)[:, None]).T)[0][:, len(rows) :]
         basis = dense(basis @ cleaned(free, 1.0))
     matrix = columns.weighted(dict(enumerate(cells.codes)), cells.values[:, :-1]).base
-    response = cells.values[:, -1] + (cells.origin[-1] - columns.shift) * cells.values[:, 0]
+    response = cells.response(columns.shift)
     return FixedPart(fit, basis, matrix @ basis, response - matrix @ fit.coefficients)

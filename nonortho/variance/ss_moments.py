@@ -110,7 +110,7 @@ def _pull(estimation: Estimation, row: MeanSquare) -> Array:
     if row.source.term.random and not estimation.expectations.fixed_terms(row):
         return np.zeros(cells.rows)
     part = estimation.fixed_part
-    response = cells.values[:, -1] + (cells.origin[-1] - columns.shift) * cells.values[:, 0]
+    response = cells.response(columns.shift)
     pull = row.projection.apply(response - part.response + part.matrix @ estimation.point.fit.fixed)
     if question is not None:
         basis, weights = question_basis(analysis, question)

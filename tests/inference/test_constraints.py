@@ -80,3 +80,19 @@ def test_constraints_bind_the_expectations_of_a_mixed_model(ddf):
 def test_impossible_constraints_are_refused(constraints, error, words):
     with pytest.raises(error, match=words):
         no.lm("y ~ C(fabric) * C(temp)", no.datasets.load("fabric"), constraints=constraints)
+
+
+def test_contrasts_that_the_constraints_fix_are_not_tested():
+    fit, split = (
+        no.lm("y ~ a", DATA, constraints="u[a0] = u[a1]").fit(),
+        {"a": {"fixed": [1, -1, 0], "free": [1, 1, -2]}},
+    )
+    assert fit.anova(split=split).df.tolist() == [1, 0, 1, 98]
+    with pytest.raises(no.NonorthoError, match="Type III"):
+        fit.anova(1, split=split)
+
+
+def test_method_two_with_random_terms_and_constraints():
+    model = no.lm("y ~ b + (1 | g)", DATA, constraints="u[b0,.] = u[b1,.]")
+    merged = no.lm("y ~ b + (1 | g)", DATA.replace({"b": {"b1": "b0"}}))
+    assert model.fit("unweighted").anova().df["b"] == merged.fit("unweighted").anova().df["b"] == 1

@@ -167,3 +167,46 @@ def test_effect_sizes():
 def test_bad_options_name_the_cure(call, words):
     with pytest.raises(no.NonorthoError, match=words):
         call(fit("y ~ a * b + x"))
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + a:x", "y ~ a + b:x", "y ~ b:x + a:x"])
+@pytest.mark.parametrize("typ", [1, 2, 3])
+def test_the_hypothesis_is_the_row_where_slopes_have_no_intercepts(formula, typ):
+    result = fit(formula)
+    for term, sum_sq in result.anova(typ).sum_sq.iloc[:-1].items():
+        assert result.test(result.hypothesis(term, typ)).sum_sq == pytest.approx(sum_sq)
+
+
+def test_a_hypothesis_about_slopes_is_estimated_as_slopes():
+    result = fit("y ~ a * x")
+    slopes = result.hypothesis("a:x")
+    assert result.estimate(slopes).estimate.iloc[0] == pytest.approx(-result.params["a[T.a2]:x"])
+    assert result.conf_region(slopes).center.iloc[0] == pytest.approx(-result.params["a[T.a2]:x"])
+
+
+@pytest.mark.parametrize("typ", [1, 2, 3])
+def test_wald_tests_of_a_fixed_model_are_its_f_tests(typ):
+    np.testing.assert_allclose(fit().anova(typ, ddf="satterthwaite").F, fit().anova(typ).F.iloc[:-1])
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1e20])
+def test_robust_tests_ignore_the_unit(unit):
+    np.testing.assert_allclose(
+        fit(data=DATA.assign(y=DATA.y * unit)).anova(robust="hc3").F, fit().anova(robust="hc3").F
+    )
+
+
+def test_rounding_error_is_never_tested():
+    exact = fit("y ~ a + b", DATA.assign(y=(DATA.a == "a0") * 0.1 + 0.3))
+    assert np.isnan([exact.anova(robust="hc1").F["b"], exact.test("u[a0,b0] = u[a0,b1]").fvalue]).all()
+    steady = pd.DataFrame({"a": list("pppqqqrrr"), "y": [0.1] * 3 + [0.7] * 3 + [1, 2, 4]})
+    with pytest.warns(no.DesignWarning, match="residuals are all zero"):
+        table = fit("y ~ a", steady).anova(robust="hc3", split={"a": {"pq": [1, -1, 0]}})
+    assert np.isnan(table.F["a: pq"])
+
+
+def test_contrasts_of_very_many_levels_need_no_square_matrix():
+    level = np.arange(60_000) // 2
+    many = pd.DataFrame({"g": level, "y": np.sin(np.arange(60_000.0) ** 2)})
+    result = fit("y ~ C(g)", many)
+    np.testing.assert_allclose(result.contrasts("g", "consecutive").std_err, np.full(29_999, result.scale**0.5))

@@ -85,9 +85,7 @@ def test_a_term_with_more_levels_than_the_dense_limit_can_lead():
     assert table.F["a"] == pytest.approx(gaps.mean() ** 2 / gaps.var(ddof=1) * len(gaps))
 
 
-def test_a_sparse_table_of_a_leading_term_serves_a_later_submodel():
-    # b leads the submodel b + a; in the next one c leads, and the same pair is among the later terms.
-    data = unbalanced(2500, a=160, b=170, c=200, d=210)
-    model = no.lm("y ~ b + a + c + d", data)
-    expected = no.lm("y ~ b + a + c + d", data).fit("cls").anova(1)
-    np.testing.assert_allclose(model.fit("bradu").anova(1), expected)
+def test_a_term_may_lead_one_submodel_and_follow_in_the_next():
+    data, formula = unbalanced(400, a=3, b=3, c=2, d=2, e=4, f=4), "y ~ a:b + c:d + e:f"
+    np.testing.assert_allclose(no.lm(formula, data).fit("bradu").anova(2), no.lm(formula, data).fit("cls").anova(2))
+    np.testing.assert_allclose(no.lm(formula, data).fit("bradu").anova(1), no.lm(formula, data).fit("cls").anova(1))

@@ -124,7 +124,7 @@ def read_restrictions(restrictions: Any, names: Sequence[str]) -> tuple[Array, A
     except (patsy.PatsyError, ValueError, TypeError) as error:
         raise FormulaError(
             f"The restrictions could not be read: {error}\nGive a matrix with {len(names)} columns, or equations in "
-            f"the names of params, such as '{names[-1]} = 0'."
+            f"the names of params, such as '{names[-1] if names else 'x'} = 0'."
         ) from None
     if not (np.isfinite(constraint.coefs).all() and np.isfinite(constraint.constants).all()):
         raise FormulaError("The restrictions hold a missing or infinite number. Give finite ones.")

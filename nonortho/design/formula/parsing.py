@@ -54,8 +54,10 @@ def parse(text: str, scope: Scope) -> Formula:
         if len(tree.args) < 2:
             raise spelling.error("The formula has no response. Write it as 'y ~ a * b'.")
         if tree.args[0].type != "PYTHON_EXPR":
-            span = (tree.args[0].origin.start, tree.args[0].origin.end)
-            raise spelling.error("There must be one response. For arithmetic on it, write I(y - z) ~ a.", *span)
+            left = tree.args[0].origin
+            raise spelling.error(
+                "There must be one response. For arithmetic on it, write I(y - z) ~ a.", left.start, left.end
+            )
         description = _Expander(spelling).expand(tree)
         return _formula(description, spelling, scope)
     except PatsyError as error:
