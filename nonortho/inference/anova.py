@@ -10,10 +10,10 @@ import pandas as pd
 
 from nonortho.errors import warn
 from nonortho.inference.analysis import Analysis
-from nonortho.inference.cautions import warn_of_layout
+from nonortho.inference.hypotheses.cautions import warn_of_layout
+from nonortho.inference.hypotheses.sources import Kind, Source, Table
+from nonortho.inference.hypotheses.split import Splits
 from nonortho.inference.robust import robust_solution
-from nonortho.inference.sources import Kind, Source, Table
-from nonortho.inference.split import Splits
 from nonortho.inference.tester import f_tail, ratio, wald_test
 from nonortho.matrices import Array
 

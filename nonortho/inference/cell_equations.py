@@ -11,7 +11,7 @@ import pandas as pd
 
 from nonortho.design.experiment import Experiment
 from nonortho.errors import FormulaError, NotEstimableError, listing
-from nonortho.inference.equations import Combination, cell_text, parse_equations, parse_function
+from nonortho.inference.text.equations import Combination, cell_text, parse_equations, parse_function
 from nonortho.matrices import Array, Matrix, assemble, compact, dense
 from nonortho.solve.columns import Columns
 from nonortho.solve.constraints import CellEquations

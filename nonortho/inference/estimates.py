@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nonortho.errors import NonorthoError, check_alpha, check_dense, check_option
-from nonortho.inference.adjust import ADJUSTMENTS, Family, adjusted
+from nonortho.inference.multiplicity.adjust import ADJUSTMENTS, Family, adjusted
 from nonortho.inference.tester import ratio
 from nonortho.matrices import Array, Matrix, cross, row_norms
 from nonortho.solve.functions import LinearFunctions

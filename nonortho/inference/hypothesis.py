@@ -13,12 +13,12 @@ from nonortho.display import Part, Printable, Verbatim
 from nonortho.errors import NonorthoError
 from nonortho.inference.analysis import Analysis
 from nonortho.inference.cell_weights import cell_weights
-from nonortho.inference.containment import Containment
-from nonortho.inference.equations import cell_text
-from nonortho.inference.sources import TYPE_NAMES, Kind, Table
+from nonortho.inference.hypotheses.containment import Containment
+from nonortho.inference.hypotheses.sources import TYPE_NAMES, Kind, Table
+from nonortho.inference.hypotheses.type4 import is_unique
 from nonortho.inference.tester import Question, independent
-from nonortho.inference.type4 import is_unique
-from nonortho.inference.writing import MOST_EQUATIONS, Symbols, equation_text
+from nonortho.inference.text.equations import cell_text
+from nonortho.inference.text.writing import MOST_EQUATIONS, Symbols, equation_text
 from nonortho.matrices import Array, hstack, indicator, vstack
 from nonortho.solve.functions import LinearFunctions
 from nonortho.solve.rank import ContradictionError, cleaned, columns_in_order

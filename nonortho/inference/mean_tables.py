@@ -13,8 +13,8 @@ from nonortho.errors import NonorthoError, check_dense
 from nonortho.inference.analysis import Analysis
 from nonortho.inference.contrasts import DEFAULT_ADJUSTMENT, all_pairs, comparisons, differences
 from nonortho.inference.estimates import estimates_of
-from nonortho.inference.letters import compact_letters
 from nonortho.inference.means import MarginalMeans, index_of
+from nonortho.inference.multiplicity.letters import compact_letters
 from nonortho.matrices import Array, Matrix, assemble, vstack
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from nonortho.errors import DataError, NonorthoError, warn
+from nonortho.inference.hypotheses.sources import read_type
 from nonortho.inference.observations import row_functions
-from nonortho.inference.sources import read_type
 from nonortho.inference.tester import f_tail, ratio
 from nonortho.interop.conversion import from_statsmodels
 from nonortho.matrices import Array, row_blocks

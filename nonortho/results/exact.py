@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from nonortho.results.base import BaseResults
 
 if TYPE_CHECKING:
-    from nonortho.variance.hotelling_result import HotellingTest
-    from nonortho.variance.spread import Spread
+    from nonortho.variance.exact.hotelling_result import HotellingTest
+    from nonortho.variance.exact.spread import Spread
 
 
 class ExactResults(BaseResults):
@@ -38,7 +38,7 @@ class ExactResults(BaseResults):
         >>> round(no.lm("y ~ dose + (1 | rat)", data).fit().hotelling("dose").pvalue, 4)
         0.0163
         """
-        from nonortho.variance.hotelling import hotelling
+        from nonortho.variance.exact.hotelling import hotelling
 
         return hotelling(self._estimation, factor)
 
@@ -70,6 +70,6 @@ class ExactResults(BaseResults):
         >>> [round(bound, 3) for bound in fit.spread("block").sd]
         [0.0, 0.941]
         """
-        from nonortho.variance.spread import spread
+        from nonortho.variance.exact.spread import spread
 
         return spread(self._estimation, factor, k, alpha)

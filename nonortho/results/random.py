@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from nonortho.inference.sources import read_type
-from nonortho.inference.split import read_splits
+from nonortho.inference.hypotheses.sources import read_type
+from nonortho.inference.hypotheses.split import read_splits
 from nonortho.results.base import BaseResults
 from nonortho.variance import combine, components, ss_moments
 from nonortho.variance.combine import Combined

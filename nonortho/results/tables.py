@@ -9,10 +9,10 @@ import pandas as pd
 
 from nonortho.errors import NonorthoError, check_flag, check_option
 from nonortho.inference.anova import fixed_table, wald_table, with_effect_sizes
+from nonortho.inference.hypotheses.sources import read_type
+from nonortho.inference.hypotheses.split import read_splits
 from nonortho.inference.hypothesis import Hypothesis, hypothesis_of
 from nonortho.inference.robust import ROBUST
-from nonortho.inference.sources import read_type
-from nonortho.inference.split import read_splits
 from nonortho.results.base import BaseResults
 from nonortho.variance.estimation import SMALL_SAMPLE
 from nonortho.variance.synthesis import synthesized_table

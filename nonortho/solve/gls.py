@@ -8,39 +8,40 @@ of zero is an ordinary point, and the negative weights of the restricted model n
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from scipy import linalg
 
 from nonortho.errors import check_dense
-from nonortho.matrices import Array, Matrix, by_rows, cross, dense, hstack, row_norms, scale_rows
+from nonortho.matrices import Array, Matrix, by_rows, cross, dense, hstack, indicator, row_norms, scale_rows
 from nonortho.solve.rank import cleaned
 
 
-class Indicators(Protocol):
-    """A matrix Z with one entry in each row."""
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """``Z Z'``, where Z has one entry in each reduced row."""
 
-    @property
-    def label(self) -> str: ...
-    @property
-    def order(self) -> int: ...
-    @property
-    def index(self) -> Array: ...
-    @property
-    def size(self) -> int: ...
-    @property
-    def values(self) -> Array: ...
-    @property
-    def matrix(self) -> Matrix: ...
-    def totals(self, vector: Array) -> Array: ...
+    label: str
+    order: int  # its number of factors
+    index: Array
+    size: int
+    loading: Array  # of each reduced row; one, unless a nested factor is centred within parents of unequal size
+    values: Array  # the loading times the root of the row's weight
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return indicator(self.index, self.size, self.values)
+
+    def totals(self, vector: Array) -> Array:
+        return np.bincount(self.index, self.values * vector, self.size)
 
 
 class CrossProducts:
     """What does not depend on the variances."""
 
-    def __init__(self, groupings: Sequence[Indicators], fixed: Matrix, response: Array) -> None:
+    def __init__(self, groupings: Sequence[Grouping], fixed: Matrix, response: Array) -> None:
         self.count, self.response, self.width = len(groupings), response, fixed.shape[1]
         self.largest = max(range(self.count), key=lambda u: (groupings[u].size, groupings[u].order))
         self.absorbed = groupings[self.largest]

@@ -12,8 +12,8 @@ import pandas as pd
 from nonortho.design.terms import Term
 from nonortho.inference.analysis import Analysis
 from nonortho.inference.anova import RESIDUAL
-from nonortho.inference.sources import Kind, Source, Table
-from nonortho.inference.split import Splits, is_split
+from nonortho.inference.hypotheses.sources import Kind, Source, Table
+from nonortho.inference.hypotheses.split import Splits, is_split
 from nonortho.matrices import Array, dense
 from nonortho.solve.least_squares import LeastSquares
 from nonortho.solve.rank import DEPENDENT, cleaned, qr_columns

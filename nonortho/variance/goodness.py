@@ -8,7 +8,7 @@ import numpy as np
 
 from nonortho.design.terms import INTERCEPT
 from nonortho.inference.coefficients import coded_log_determinant
-from nonortho.inference.gain import Gain
+from nonortho.inference.hypotheses.gain import Gain
 from nonortho.inference.tester import FTest, f_tail, independent, ratio, wald_test
 from nonortho.solve.rank import DEPENDENT, ContradictionError
 from nonortho.variance.estimation import Estimation

@@ -8,32 +8,13 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from nonortho.design.experiment import Experiment
 from nonortho.design.terms import Term
-from nonortho.matrices import Array, Matrix, indicator
-
-
-@dataclass(frozen=True, eq=False)
-class Grouping:
-    """``Z Z'``, where Z has one entry in each reduced row."""
-
-    label: str
-    order: int  # its number of factors
-    index: Array
-    size: int
-    loading: Array  # of each reduced row; one, unless a nested factor is centred within parents of unequal size
-    values: Array  # the loading times the root of the row's weight
-
-    @cached_property
-    def matrix(self) -> Matrix:
-        return indicator(self.index, self.size, self.values)
-
-    def totals(self, vector: Array) -> Array:
-        return np.bincount(self.index, self.values * vector, self.size)
+from nonortho.matrices import Array
+from nonortho.solve.gls import Grouping
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from nonortho.design.terms import Term
 from nonortho.display import Part, Printable
 from nonortho.errors import NonorthoError, listing
 from nonortho.inference.anova import RESIDUAL
+from nonortho.inference.hypotheses.sources import Kind, Table
 from nonortho.inference.hypothesis import Hypothesis
-from nonortho.inference.sources import Kind, Table
 from nonortho.inference.user_questions import stated_question
 from nonortho.matrices import Array
 from nonortho.solve.constraints import constant_part

@@ -10,9 +10,9 @@ import pandas as pd
 from nonortho.errors import listing, warn
 from nonortho.inference.analysis import Analysis
 from nonortho.inference.anova import squares
-from nonortho.inference.cautions import warn_of_layout
-from nonortho.inference.sources import Kind, Table
-from nonortho.inference.split import Splits
+from nonortho.inference.hypotheses.cautions import warn_of_layout
+from nonortho.inference.hypotheses.sources import Kind, Table
+from nonortho.inference.hypotheses.split import Splits
 from nonortho.inference.tester import f_tail
 from nonortho.matrices import Array
 from nonortho.solve.rank import DEPENDENT, cleaned

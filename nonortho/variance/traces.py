@@ -26,10 +26,11 @@ from nonortho.matrices import (
     sum_of_squares,
     vstack,
 )
+from nonortho.solve.gls import Grouping
 from nonortho.solve.least_squares import LeastSquares
 from nonortho.solve.rank import CANCELLED, cleaned
 from nonortho.solve.solution import Sandwich
-from nonortho.variance.random_terms import Grouping, RandomTerms
+from nonortho.variance.random_terms import RandomTerms
 
 
 @dataclass(frozen=True, eq=False)

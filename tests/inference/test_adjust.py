@@ -7,7 +7,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from nonortho.errors import NonorthoError
-from nonortho.inference.adjust import ADJUSTMENTS, Family, adjusted
+from nonortho.inference.multiplicity.adjust import ADJUSTMENTS, Family, adjusted
 
 T = np.array([0.3, -2.2, 2.3, 4.0, -9.0, 1.5])
 DF = np.array([0.7, 3.5, 12.0, 40.0, 1e7, np.inf])

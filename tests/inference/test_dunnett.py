@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, linalg, special, stats
 
-from nonortho.inference.dunnett import dunnett_distribution
-from nonortho.inference.one_factor import exact_loadings, one_factor_tail
-from nonortho.inference.simulated_tail import simulated_tail
-from nonortho.inference.studentized_range import tukey_distribution
+from nonortho.inference.multiplicity.dunnett import dunnett_distribution
+from nonortho.inference.multiplicity.one_factor import exact_loadings, one_factor_tail
+from nonortho.inference.multiplicity.simulated_tail import simulated_tail
+from nonortho.inference.multiplicity.studentized_range import tukey_distribution
 
 Z = np.array([0.2, 0.8, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 12.0])
 

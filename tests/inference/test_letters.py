@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from nonortho.errors import TooLargeError
-from nonortho.inference import letters as module
-from nonortho.inference.letters import compact_letters
+from nonortho.inference.multiplicity import letters as module
+from nonortho.inference.multiplicity.letters import compact_letters
 
 
 def gaps(estimates):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from nonortho.inference.studentized_range import tukey_distribution
+from nonortho.inference.multiplicity.studentized_range import tukey_distribution
 
 
 @pytest.mark.parametrize("means", [3, 12, 200, 5000])

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from nonortho.inference.containment import Containment
+from nonortho.inference.hypotheses.containment import Containment
+from nonortho.inference.hypotheses.type3 import type3
 from nonortho.inference.tester import Question
-from nonortho.inference.type3 import type3
 from nonortho.matrices import Array, assemble, by_rows, dense, hstack
 from nonortho.progress import progress
 from nonortho.solve.functions import LinearFunctions

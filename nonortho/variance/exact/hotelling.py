@@ -14,8 +14,8 @@ from nonortho.inference.tester import f_tail
 from nonortho.matrices import Array
 from nonortho.solve.rank import CANCELLED, DEPENDENT, solve_upper
 from nonortho.variance.estimation import Estimation
-from nonortho.variance.hotelling_layout import Crossing, crossing_of
-from nonortho.variance.hotelling_result import HotellingTest
+from nonortho.variance.exact.hotelling_layout import Crossing, crossing_of
+from nonortho.variance.exact.hotelling_result import HotellingTest
 
 _ROUNDING = 8 * np.finfo(float).eps
 

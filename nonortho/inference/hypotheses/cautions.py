@@ -6,7 +6,7 @@ import numpy as np
 
 from nonortho.errors import listing, warn
 from nonortho.inference.analysis import Analysis
-from nonortho.inference.sources import TYPE_NAMES, Kind
+from nonortho.inference.hypotheses.sources import TYPE_NAMES, Kind
 
 
 def warn_of_layout(analysis: Analysis, kind: Kind) -> None:

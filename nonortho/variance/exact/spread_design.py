@@ -7,7 +7,7 @@ import numpy as np
 from nonortho.design.experiment import Experiment
 from nonortho.design.terms import Term
 from nonortho.errors import DataError, NonorthoError, NotEstimableError, check_dense, listing
-from nonortho.inference.gain import Gain
+from nonortho.inference.hypotheses.gain import Gain
 from nonortho.matrices import by_rows, indicator
 from nonortho.solve.least_squares import LeastSquares
 from nonortho.variance.estimation import Estimation

@@ -12,13 +12,13 @@ import numpy as np
 from nonortho.design.terms import INTERCEPT, Term
 from nonortho.errors import NonorthoError, warn
 from nonortho.inference.analysis import Analysis
-from nonortho.inference.containment import Containment
-from nonortho.inference.fraction import Fraction
-from nonortho.inference.gain import Gain
-from nonortho.inference.split import Splits, is_split, split_questions
+from nonortho.inference.hypotheses.containment import Containment
+from nonortho.inference.hypotheses.fraction import Fraction
+from nonortho.inference.hypotheses.gain import Gain
+from nonortho.inference.hypotheses.split import Splits, is_split, split_questions
+from nonortho.inference.hypotheses.type3 import type3
+from nonortho.inference.hypotheses.type4 import type4
 from nonortho.inference.tester import Question, independent, wald_sum_sq
-from nonortho.inference.type3 import type3
-from nonortho.inference.type4 import type4
 from nonortho.progress import progress
 from nonortho.solve.rank import ContradictionError
 

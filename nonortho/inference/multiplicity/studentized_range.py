@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from nonortho.inference.largest_t import LargestT
+from nonortho.inference.multiplicity.largest_t import LargestT
 
 
 @lru_cache(maxsize=64)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from nonortho.errors import check_dense
-from nonortho.inference.containment import Containment
+from nonortho.inference.hypotheses.containment import Containment
 from nonortho.inference.tester import Question
 from nonortho.matrices import Array, Matrix, by_rows, compact, cross, hstack, identity
 from nonortho.solve.functions import LinearFunctions

@@ -18,7 +18,7 @@ from nonortho.inference.tester import f_quantile
 from nonortho.matrices import Array
 from nonortho.solve.rank import DEPENDENT
 from nonortho.variance.estimation import Estimation
-from nonortho.variance.spread_design import additive_term, adjusted_gain, information_range
+from nonortho.variance.exact.spread_design import additive_term, adjusted_gain, information_range
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,9 +10,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from nonortho.inference.largest_t import LargestT
-from nonortho.inference.one_factor import exact_loadings, one_factor_tail
-from nonortho.inference.simulated_tail import simulated_tail
+from nonortho.inference.multiplicity.largest_t import LargestT
+from nonortho.inference.multiplicity.one_factor import exact_loadings, one_factor_tail
+from nonortho.inference.multiplicity.simulated_tail import simulated_tail
 
 _DECIMALS = 10  # rounding noise in the correlations must not change the order of the rows, or the draws
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nonortho.errors import check_alpha, check_option
-from nonortho.inference.dunnett import dunnett_distribution
-from nonortho.inference.largest_t import sidak_level, sidak_tail, t_critical, t_tail
-from nonortho.inference.studentized_range import tukey_distribution
+from nonortho.inference.multiplicity.dunnett import dunnett_distribution
+from nonortho.inference.multiplicity.largest_t import sidak_level, sidak_tail, t_critical, t_tail
+from nonortho.inference.multiplicity.studentized_range import tukey_distribution
 
 ADJUSTMENTS = ("tukey", "dunnett", "scheffe", "bonferroni", "sidak", "holm", "fdr_bh", "none")
 

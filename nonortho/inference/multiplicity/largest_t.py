@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nonortho.inference.piecewise import Curve, gauss_legendre, interpolant
+from nonortho.inference.multiplicity.piecewise import Curve, gauss_legendre, interpolant
 
 LARGEST_Z = 36.0  # a little further, the normal tail underflows
 _LARGEST_DF = 1e13  # as good as infinite

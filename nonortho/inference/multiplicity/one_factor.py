@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nonortho.inference.piecewise import gauss_legendre
+from nonortho.inference.multiplicity.piecewise import gauss_legendre
 
 _TOLERANCE = 1e-9
 

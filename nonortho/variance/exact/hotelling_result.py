@@ -11,8 +11,8 @@ import pandas as pd
 
 from nonortho.display import Part, Printable
 from nonortho.errors import NonorthoError, check_alpha, check_option, listing
-from nonortho.inference.adjust import Family, adjusted
 from nonortho.inference.contrasts import comparisons
+from nonortho.inference.multiplicity.adjust import Family, adjusted
 from nonortho.inference.tester import f_quantile, f_tail
 from nonortho.matrices import Array, row_blocks, row_norms
 from nonortho.solve.rank import DEPENDENT, solve_upper

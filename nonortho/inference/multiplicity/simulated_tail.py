@@ -12,9 +12,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from nonortho.inference.largest_t import LARGEST_Z, normal_tail
-from nonortho.inference.one_factor import nearest_loadings, one_factor_tail
-from nonortho.inference.piecewise import Curve, interpolant
+from nonortho.inference.multiplicity.largest_t import LARGEST_Z, normal_tail
+from nonortho.inference.multiplicity.one_factor import nearest_loadings, one_factor_tail
+from nonortho.inference.multiplicity.piecewise import Curve, interpolant
 
 _SEED = 1955
 _BATCH_ENTRIES = 2**21  # numbers held at once

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from nonortho.errors import FormulaError, suggestion
-from nonortho.inference.labels import LevelIndex, cell_text, label_text
-from nonortho.inference.tokens import QUOTING_ADVICE, Label, Token, error_at, tokenize
+from nonortho.inference.text.labels import LevelIndex, cell_text, label_text
+from nonortho.inference.text.tokens import QUOTING_ADVICE, Label, Token, error_at, tokenize
 
 __all__ = ["Combination", "cell_text", "parse_equations", "parse_function"]
 

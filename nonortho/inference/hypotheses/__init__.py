@@ -1,0 +1,1 @@
+"""The builders of each type's rows."""

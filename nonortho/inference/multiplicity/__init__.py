@@ -1,0 +1,1 @@
+"""Adjustments for many comparisons, and the letter display."""

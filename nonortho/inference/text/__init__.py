@@ -1,0 +1,1 @@
+"""Equations in the cell means, read from text and written as text."""
