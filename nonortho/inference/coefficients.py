@@ -20,7 +20,8 @@ from nonortho.inference.tester import Question, ratio, wald_test
 from nonortho.inference.user_questions import testable
 from nonortho.matrices import Array, Matrix, compact, cross, dense, hstack, row_blocks, triangular_root
 from nonortho.solve.functions import LinearFunctions
-from nonortho.solve.rank import DEPENDENT, cleaned, columns_in_order, independent_columns, solve_gram
+from nonortho.solve.rank import DEPENDENT, cleaned, columns_in_order, independent_columns
+from nonortho.solve.triangles import solve_gram
 
 
 def _coded(experiment: Experiment, levels: dict[int, Array], count: int, slot: int | None = None) -> Matrix:

@@ -13,8 +13,9 @@ from nonortho.inference.multiplicity.adjust import ADJUSTMENTS, Family, adjusted
 from nonortho.inference.tester import ratio
 from nonortho.matrices import Array, Matrix, cross, row_norms
 from nonortho.solve.functions import LinearFunctions
-from nonortho.solve.rank import DEPENDENT, independent_columns, solve_upper
+from nonortho.solve.rank import DEPENDENT, independent_columns
 from nonortho.solve.solution import Solution
+from nonortho.solve.triangles import solve_upper
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ import numpy as np
 from nonortho.display import Part, Printable
 from nonortho.matrices import Array, Matrix, triangular_root
 from nonortho.solve.functions import Form, LinearFunctions
-from nonortho.solve.rank import ContradictionError, independent_columns, independent_equations, solve_upper
+from nonortho.solve.rank import ContradictionError, independent_columns, independent_equations
 from nonortho.solve.solution import Solution
+from nonortho.solve.triangles import solve_upper
 
 _WELL_CONDITIONED = 1e-4
 

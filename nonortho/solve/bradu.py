@@ -18,7 +18,8 @@ from nonortho.solve.cls import orthogonalize
 from nonortho.solve.columns import Columns
 from nonortho.solve.count_tables import later_tables, lead_tables
 from nonortho.solve.factorization import Factorization
-from nonortho.solve.rank import DEPENDENT, cholesky_columns, solve_upper
+from nonortho.solve.rank import DEPENDENT, cholesky_columns
+from nonortho.solve.triangles import solve_upper
 
 _ORTHOGONAL = 1e-14
 _DOUBTFUL_PIVOT = 1e-4

@@ -10,7 +10,8 @@ from nonortho.matrices import Array, Matrix
 from nonortho.solve.columns import Columns
 from nonortho.solve.factorization import Factorization
 from nonortho.solve.functions import LinearFunctions
-from nonortho.solve.rank import cleaned, independent_equations, solve_upper
+from nonortho.solve.rank import cleaned, independent_equations
+from nonortho.solve.triangles import cholesky, solve_upper
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def impose(
     equations: Equations, columns: Columns, free: Factorization, coefficients: Array
 ) -> tuple[Array, Constrained]:
     """Move a solution to the nearest one that obeys the equations."""
-    upper = np.linalg.cholesky(free.of(equations.matrix)).T
+    upper = cholesky(free.of(equations.matrix))
     removed = solve_upper(upper, free.solve(equations.matrix).T, transposed=True).T
     targets = equations.values - columns.shift * constant_part(columns, LinearFunctions(equations.matrix))
     gap = solve_upper(upper, equations.matrix @ coefficients - targets, transposed=True)

@@ -19,7 +19,8 @@ from nonortho.matrices import (
     scale_rows,
     vstack,
 )
-from nonortho.solve.rank import DEPENDENT, cleaned, solve_gram, solve_upper
+from nonortho.solve.rank import DEPENDENT, cleaned
+from nonortho.solve.triangles import invert_upper, solve_gram, solve_upper
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Factorization:
     def later_basis(self) -> Array:
         """Coefficients of an orthonormal basis for what the later columns add to the leading ones."""
         later = np.zeros((self.coupling.shape[1], len(self.kept)))
-        later[self.kept] = solve_upper(self.upper, np.eye(len(self.kept)))
+        later[self.kept] = invert_upper(self.upper)
         return np.vstack([-(self.coupling @ later) / self.root[:, None], later])
 
     @cached_property

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from nonortho.errors import check_dense
 from nonortho.matrices import Array, Matrix, by_rows, cross, dense, hstack, indicator, row_norms, scale_rows
 from nonortho.solve.rank import cleaned
+from nonortho.solve.triangles import cholesky, invert_upper, solve_gram
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,30 +137,21 @@ class Generalized:
 
 
 class _Dense:
-    """A factored symmetric system: by Cholesky where it is definite."""
+    """A symmetric system: factored by Cholesky where it is definite, and otherwise inverted."""
 
     def __init__(self, system: Array, definite: bool) -> None:
         self.definite, self.size = definite, len(system)
-        if not self.size:
-            self.log_determinant = 0.0
-            return
         if definite:
-            self.factor = linalg.cholesky(system.T, lower=True, overwrite_a=True, check_finite=False), True
+            self.factor = cholesky(system)
+            self.log_determinant = 2 * float(np.log(self.factor.diagonal()).sum())
         else:
-            self.factor = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
-        self.log_determinant = (1 + definite) * float(np.log(np.abs(self.factor[0].diagonal())).sum())
+            self.factor, self.log_determinant = np.linalg.inv(system), float(np.linalg.slogdet(system)[1])
 
     def solve(self, right: Array) -> Array:
-        if not right.size:
-            return right
-        return np.asarray(
-            (linalg.cho_solve if self.definite else linalg.lu_solve)(self.factor, right, check_finite=False)
-        )
+        return solve_gram(self.factor, right) if self.definite else self.factor @ right
 
     def inverse(self) -> Array:
-        if not (self.definite and self.size):
-            return self.solve(np.eye(self.size))
-        lower = linalg.lapack.dpotri(self.factor[0], lower=True)[0]
-        inverse = lower.T + lower
-        inverse[np.diag_indices(self.size)] /= 2
-        return inverse
+        if not self.definite:
+            return (self.factor + self.factor.T) / 2
+        root = invert_upper(self.factor)
+        return np.asarray(root @ root.T)

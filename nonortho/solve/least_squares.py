@@ -19,8 +19,8 @@ from nonortho.solve.functions import LinearFunctions
 from nonortho.solve.solution import ResidualFreedom, Solution
 
 # Rows times columns squared, at which the two solvers take equally long: see benchmarks/solvers.py.
-_BREAK_EVEN = 1e6
-_BREAK_EVEN_PER_TERM = 1e6
+_BREAK_EVEN = 1e5
+_BREAK_EVEN_PER_TERM = 1e5
 _REFINE_BELOW = 1e-2
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 from scipy import linalg
 
 from nonortho.errors import NonorthoError
 from nonortho.matrices import Array, Matrix, dense
+from nonortho.solve.triangles import cholesky, solve_upper
 
 DEPENDENT = 1e-8  # a column that keeps less than this share of its length depends on the others
 DEPENDENT_SQUARED = 1e-10  # the same for cross-products, where rounding reaches half the digits
@@ -42,9 +45,10 @@ def cholesky_columns(gram: Array, rank: int | None = None) -> tuple[Array, Array
     if rank == 0 or not len(gram) or (rank is None and gram.diagonal().max() <= DEPENDENT_SQUARED):
         return np.zeros(0, np.intp), np.zeros((0, 0))
     if rank in (None, len(gram)):
-        upper, failed = linalg.lapack.dpotrf(gram)
-        if not failed and upper.diagonal().min() ** 2 > _CLEARLY_INDEPENDENT:
-            return np.arange(len(gram)), upper
+        with contextlib.suppress(np.linalg.LinAlgError):
+            upper = cholesky(gram)
+            if upper.diagonal().min() ** 2 > _CLEARLY_INDEPENDENT:
+                return np.arange(len(gram)), upper
     upper, pivots, found, _ = linalg.lapack.dpstrf(gram, tol=DEPENDENT_SQUARED if rank is None else 0.0)
     found = found if rank is None else min(rank, found)
     return pivots[:found].astype(np.intp) - 1, np.triu(upper[:found, :found])
@@ -104,15 +108,3 @@ def independent_equations(matrix: Array, values: Array) -> Array:
     if wrong.any():
         raise ContradictionError(int(wrong.argmax()))
     return kept
-
-
-def solve_upper(upper: Array, right: Array, transposed: bool = False) -> Array:
-    """``R⁻¹ B`` or ``R⁻ᵀ B``, also when either is empty."""
-    if not upper.size or not right.size:
-        return np.zeros(right.shape)
-    return linalg.solve_triangular(upper, right, trans=int(transposed), check_finite=False)
-
-
-def solve_gram(upper: Array, right: Array) -> Array:
-    """``(R'R)⁻¹ B``."""
-    return solve_upper(upper, solve_upper(upper, right, transposed=True))

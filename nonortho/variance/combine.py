@@ -13,7 +13,8 @@ from nonortho.errors import NonorthoError
 from nonortho.inference.cell_equations import read_stated
 from nonortho.inference.tester import Question, independent
 from nonortho.inference.user_questions import estimable_functions
-from nonortho.solve.rank import ContradictionError, independent_columns, solve_gram
+from nonortho.solve.rank import ContradictionError, independent_columns
+from nonortho.solve.triangles import solve_gram
 from nonortho.variance.estimation import Estimation
 from nonortho.variance.traces import estimator_rows
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from nonortho.design.experiment import Experiment
 from nonortho.matrices import Array, Matrix, by_rows, dense, indicator, row_norms
@@ -41,7 +40,7 @@ def fixed_part(experiment: Experiment, constraints: CellEquations | None) -> Fix
     basis = by_rows(indicator(chosen, columns.size, 1 / columns.scale[chosen]).T)
     if fit.equations is not None:
         rows = dense(fit.equations.matrix @ basis)
-        free = linalg.qr((rows / row_norms(rows)[:, None]).T)[0][:, len(rows) :]
+        free = np.linalg.qr((rows / row_norms(rows)[:, None]).T, mode="complete")[0][:, len(rows) :]
         basis = dense(basis @ cleaned(free, 1.0))
     matrix = columns.weighted(dict(enumerate(cells.codes)), cells.values[:, :-1]).base
     response = cells.response(columns.shift)

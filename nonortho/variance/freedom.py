@@ -11,8 +11,9 @@ from nonortho.inference.tester import ratio, whitener
 from nonortho.matrices import Array
 from nonortho.solve.functions import LinearFunctions
 from nonortho.solve.least_squares import LeastSquares
-from nonortho.solve.rank import independent_columns, solve_upper
+from nonortho.solve.rank import independent_columns
 from nonortho.solve.solution import StoredForm
+from nonortho.solve.triangles import solve_upper
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from nonortho.inference.polynomials import degree_name, polynomials
 from nonortho.inference.tester import Question
 from nonortho.matrices import Array
 from nonortho.solve.functions import LinearFunctions
-from nonortho.solve.rank import cleaned, columns_in_order, solve_upper
+from nonortho.solve.rank import cleaned, columns_in_order
+from nonortho.solve.triangles import solve_upper
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from nonortho.inference.hypotheses.containment import Containment
 from nonortho.inference.tester import Question
 from nonortho.matrices import Array, Matrix, by_rows, compact, cross, hstack, identity
 from nonortho.solve.functions import LinearFunctions
-from nonortho.solve.rank import independent_columns, solve_gram, solve_upper
+from nonortho.solve.rank import independent_columns
+from nonortho.solve.triangles import cholesky, solve_gram, solve_upper
 
 
 def type3(space: Containment) -> Question:
@@ -50,7 +51,7 @@ def _least_norm(space: Containment, own: Matrix) -> tuple[Matrix, Array]:
         lower = _narrowed(hstack([space.margin(factors) for factors in space.lower]))
         check_dense(lower.shape[1], f"The Type III hypothesis of {space.term.label}")
         overlap = cross(lower, spanning)
-        through = solve_gram(np.linalg.cholesky(np.eye(lower.shape[1]) + cross(lower, lower)).T, overlap)
+        through = solve_gram(cholesky(np.eye(lower.shape[1]) + cross(lower, lower)), overlap)
         gram -= overlap.T @ through
 
     binding, upper = independent_columns(gram[:count, :count])

@@ -12,7 +12,8 @@ import pandas as pd
 from nonortho.errors import DataError, NonorthoError
 from nonortho.inference.tester import f_tail
 from nonortho.matrices import Array
-from nonortho.solve.rank import CANCELLED, DEPENDENT, solve_upper
+from nonortho.solve.rank import CANCELLED, DEPENDENT
+from nonortho.solve.triangles import solve_upper
 from nonortho.variance.estimation import Estimation
 from nonortho.variance.exact.hotelling_layout import Crossing, crossing_of
 from nonortho.variance.exact.hotelling_result import HotellingTest

@@ -15,7 +15,8 @@ from nonortho.inference.contrasts import comparisons
 from nonortho.inference.multiplicity.adjust import Family, adjusted
 from nonortho.inference.tester import f_quantile, f_tail
 from nonortho.matrices import Array, row_blocks, row_norms
-from nonortho.solve.rank import DEPENDENT, solve_upper
+from nonortho.solve.rank import DEPENDENT
+from nonortho.solve.triangles import solve_upper
 
 # Each contrast has a variance estimate of its own, which rules out Tukey's and Dunnett's distributions.
 _ADJUSTMENTS = ("scheffe", "bonferroni", "holm", "none")
