@@ -9,7 +9,7 @@ import numpy as np
 from nonortho.display import Part, Printable
 from nonortho.matrices import Array, Matrix, triangular_root
 from nonortho.solve.functions import Form, LinearFunctions
-from nonortho.solve.rank import ContradictionError, independent_columns, independent_equations
+from nonortho.solve.rank import DEPENDENT, ContradictionError, cleaned, independent_columns, independent_equations
 from nonortho.solve.solution import Solution
 from nonortho.solve.triangles import solve_upper
 
@@ -35,7 +35,9 @@ class Question:
         return Question(self.functions.take(rows), self.values[rows], self.own, self.own_levels)
 
     def own_weights(self) -> Array:
-        return self.functions.mixed(self.own)
+        """Rounding is cleared, since a weight that is only noise would pass for a pivot."""
+        weights = self.functions.mixed(self.own)
+        return cleaned(weights, np.abs(weights).max(axis=1, keepdims=True, initial=0.0), DEPENDENT / 10)
 
 
 @dataclass(frozen=True, repr=False)

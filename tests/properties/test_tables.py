@@ -1,6 +1,7 @@
 """Tables of fixed models, and the hypotheses behind their rows."""
 
 import numpy as np
+import pytest
 
 import nonortho as no
 from tests import reference
@@ -60,3 +61,10 @@ def test_a_rows_hypothesis_gives_the_row(seed):
 @seeds(15)
 def test_a_rows_matrix_gives_the_row(seed):
     _assert_rows_are_reproduced(fixed_layout(seed, covariates=False), lambda hypothesis: hypothesis.matrix)
+
+
+@pytest.mark.parametrize("seed", [1018, 2666])
+def test_layouts_with_rare_patterns(seed):
+    """A leading term that follows in the next submodel; and a Type IV row with no weight on an observed level."""
+    test_every_type_equals_the_reference.hypothesis.inner_test(seed=seed)
+    test_both_solvers_agree.hypothesis.inner_test(seed=seed)

@@ -14,7 +14,7 @@ from nonortho.inference.tester import Question
 from nonortho.matrices import Array, assemble, by_rows, dense, hstack
 from nonortho.progress import progress
 from nonortho.solve.functions import LinearFunctions
-from nonortho.solve.rank import DEPENDENT, DEPENDENT_SQUARED, columns_in_order, product, row_echelon
+from nonortho.solve.rank import DEPENDENT, DEPENDENT_SQUARED, columns_in_order, row_echelon
 
 _ORDERS_TRIED = 24
 
@@ -24,7 +24,7 @@ def type4(space: Containment, order: Array | None = None) -> Question:
     third = type3(space)
     if space.is_complete or not space.is_contained or not len(third):
         return third
-    own = product(third.functions.mix, third.own, DEPENDENT)
+    own = third.own_weights()
     order = np.arange(own.shape[1]) if order is None else order
     targets = row_echelon(own[:, order])[1][:, np.argsort(order)]
     conditions, margin = space.conditions, space.margin(space.term.factors)
