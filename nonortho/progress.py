@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import importlib.util
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sized
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -27,6 +29,19 @@ def progress(items: Iterable[Item], description: str, total: int | None = None) 
     finally:
         if bar is not None:
             bar.close()
+
+
+def dask_progress(description: str) -> AbstractContextManager[Any]:
+    """The same bar over the tasks of Dask's local schedulers. A cluster reports to its own dashboard."""
+    if not _watched() or importlib.util.find_spec("tqdm") is None:
+        return nullcontext()
+    from tqdm import tqdm
+    from tqdm.dask import TqdmCallback
+
+    callback: AbstractContextManager[Any] = TqdmCallback(
+        tqdm_class=tqdm, desc=description, delay=DELAY_SECONDS, leave=False
+    )
+    return callback
 
 
 def _open_bar(description: str, done: int, total: int | None) -> Any:

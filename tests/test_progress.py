@@ -50,3 +50,12 @@ def test_not_without_tqdm(monkeypatch):
 @pytest.mark.parametrize("stream", [None, object()])
 def test_without_a_usable_standard_error(monkeypatch, stream):
     assert read_chunks(monkeypatch, stream) is stream
+
+
+@pytest.mark.parametrize(("stream", "shown"), [(Terminal, True), (io.StringIO, False)])
+def test_dask_partitions(monkeypatch, stream, shown):
+    frame = pytest.importorskip("dask.dataframe").from_pandas(sample()[["y", "x"]], npartitions=3)
+    monkeypatch.setattr(progress, "DELAY_SECONDS", 0.0)
+    monkeypatch.setattr(sys, "stderr", stream())
+    assert no.lm("y ~ x", frame).fit().nobs == 80
+    assert ("Reading partitions" in sys.stderr.getvalue()) == shown

@@ -17,7 +17,7 @@ from nonortho.design.merging import merge
 from nonortho.design.screening import Losses, Screen, screen
 from nonortho.design.terms import random_variables
 from nonortho.errors import DataError, FormulaError, NonorthoError, check_option, listing, suggestion
-from nonortho.progress import progress
+from nonortho.progress import dask_progress, progress
 
 Part = tuple[Summary | None, Losses]
 
@@ -156,5 +156,6 @@ def _reduce_on_workers(formula: Formula, random: set[int], choices: Screen, fram
     parts = [reduce(partition) for partition in frame.to_delayed()]
     while len(parts) > 1:
         parts = [combine(*parts[start : start + _DASK_FAN_IN]) for start in range(0, len(parts), _DASK_FAN_IN)]
-    summary, losses = parts[0].compute()
+    with dask_progress("Reading partitions"):
+        summary, losses = parts[0].compute()
     return summary, losses

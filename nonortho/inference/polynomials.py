@@ -10,6 +10,7 @@ import numpy as np
 
 from nonortho.errors import NonorthoError, check_dense
 from nonortho.matrices import Array
+from nonortho.solve.rank import cleaned
 
 _NAMES = ("constant", "linear", "quadratic", "cubic")
 
@@ -32,7 +33,7 @@ def polynomials(levels: Sequence[Any]) -> Array:
         for _ in range(2):
             row -= (basis[:degree] @ row) @ basis[:degree]
         basis[degree] = row / np.linalg.norm(row)
-    return np.where(np.abs(basis[1:]) < 1e-15, 0.0, basis[1:])
+    return cleaned(basis[1:], 1.0)
 
 
 def named_contrasts(method: object, levels: Sequence[Any], factor: str) -> tuple[list[str], Array]:

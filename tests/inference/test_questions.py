@@ -210,3 +210,9 @@ def test_contrasts_of_very_many_levels_need_no_square_matrix():
     many = pd.DataFrame({"g": level, "y": np.sin(np.arange(60_000.0) ** 2)})
     result = fit("y ~ C(g)", many)
     np.testing.assert_allclose(result.contrasts("g", "consecutive").std_err, np.full(29_999, result.scale**0.5))
+
+
+def test_a_polynomial_that_vanishes_on_all_observed_cells_is_dropped():
+    cross = [(1000.2, b) for b in (1000.1, 1000.2, 1000.3)] + [(1000.1, 1000.2), (1000.3, 1000.2)]
+    data = pd.DataFrame(cross * 2, columns=["a", "b"]).assign(y=np.sin(np.arange(10)))
+    assert fit("y ~ C(a) * C(b)", data).anova("fraction").df.tolist() == [2, 2, 0, 5]

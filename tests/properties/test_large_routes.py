@@ -12,7 +12,7 @@ THRESHOLDS = {
     "solve.functions._CHEAP_ENTRIES": 0,
     "solve.functions._MODEST_ENTRIES": 40,
     "solve.least_squares._BREAK_EVEN": -1e18,
-    "inference.sources._MANY_LEVELS": 0,
+    "inference.hypotheses.sources._MANY_LEVELS": 0,
     "variance.newton._EXACT_BELOW_COLUMNS": 0,
 }
 
