@@ -17,7 +17,7 @@ def components_table(estimation: Estimation, alpha: float) -> pd.DataFrame:
     estimates = estimation.components
     if estimation.by_likelihood:
         # At zero the likelihood is not at a turning point, so its curvature gives no standard error.
-        std_err = _roots(np.where(estimates > 0, estimation.component_covariance.diagonal(), np.nan))
+        std_err = _roots(np.where(estimates > 0, estimation.covariance().diagonal(), np.nan))
         bounds = profile_intervals(estimation.likelihood, estimation.optimum, std_err, alpha)
     else:
         estimation.warn_of_negative()

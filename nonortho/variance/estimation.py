@@ -14,18 +14,16 @@ from nonortho.inference.anova import RESIDUAL
 from nonortho.matrices import Array
 from nonortho.solve.columns import Columns
 from nonortho.solve.constraints import CellEquations
-from nonortho.solve.functions import LinearFunctions
 from nonortho.solve.gls import CrossProducts
 from nonortho.solve.least_squares import faster_method
-from nonortho.solve.solution import Solution
-from nonortho.variance.derivatives import covariance_slopes, sensitivities
 from nonortho.variance.expectations import Expectations
+from nonortho.variance.fixed_effects import FixedEffects
 from nonortho.variance.fixed_part import FixedPart, fixed_part
-from nonortho.variance.freedom import KenwardRoger, Satterthwaite
 from nonortho.variance.likelihood import Likelihood, Point
-from nonortho.variance.moments import MomentEstimates, inseparable
+from nonortho.variance.moments import MomentEstimates
 from nonortho.variance.newton import LARGEST_RATIO, Optimum, first_guess, maximize, typical_ratios
 from nonortho.variance.random_terms import RandomTerms, random_terms
+from nonortho.variance.separability import check_information
 
 ESTIMATORS = ("type1", "type2", "type3", "reml", "ml")
 SMALL_SAMPLE = ("satterthwaite", "kenward-roger")
@@ -81,26 +79,8 @@ class Estimation:
         if not self.fixed_part.fit.ssr:
             raise DataError("The fixed terms fit the response exactly, which leaves no variance to share out.")
         first = self.likelihood.at(first_guess(self.likelihood))
-        self._check_separable(first)
+        check_information(self.labels, first)
         return maximize(self.likelihood, first)
-
-    def _check_separable(self, point: Point) -> None:
-        """The information must not be singular. The cheap average one usually shows that it is not."""
-        sizes = np.array([grouping.values @ grouping.values for grouping in self.random.groupings])
-        levels = np.array([grouping.size for grouping in self.random.groupings])
-        # Each information's order of size if nothing were confounded, so that a lost term does not scale up to one.
-        typical = np.sqrt(levels) / (levels / sizes + point.fit.theta.max()) @ np.abs(self.random.mixing)
-        lengths = np.append(typical, np.sqrt(self.likelihood.nobs))
-        to_ratios = np.eye(len(lengths))  # from the components themselves, so that the right ones are named
-        to_ratios[:-1, -1] = -point.ratios
-
-        def problem(curvature: Array) -> Exception | None:
-            curvature = to_ratios.T @ curvature @ to_ratios
-            own = np.maximum(np.sqrt(np.abs(curvature.diagonal())), 1e-2 * lengths)
-            return inseparable(self.labels, curvature / np.outer(own, own))
-
-        if problem(point.average_curvature(point.best_scale)) and (error := problem(point.expected_curvature())):
-            raise error
 
     @property
     def components(self) -> Array:
@@ -113,10 +93,7 @@ class Estimation:
         if self.by_likelihood:
             return self.optimum.point
         components = self.components
-        if (
-            not (components[:-1] < LARGEST_RATIO * typical_ratios(self.likelihood) * components[-1]).all()
-            or not components[-1]
-        ):
+        if (components[:-1].clip(0) >= LARGEST_RATIO * typical_ratios(self.likelihood) * components[-1]).any():
             raise DataError(
                 "The residual variance is zero, or nothing beside the others, so the rows cannot be weighted. Analyse "
                 "the means of the highest random term instead."
@@ -131,9 +108,8 @@ class Estimation:
                 "in generalized least squares. vc='reml' keeps all estimates at or above zero."
             )
 
-    @cached_property
-    def component_covariance(self) -> Array:
-        """At the variances that generalized least squares uses."""
+    def covariance(self) -> Array:
+        """Of the estimated components, at the variances that generalized least squares uses."""
         if not self.by_likelihood:
             return self.moments.covariance(self.components.clip(0))
         point, scale = self.optimum.point, self.optimum.scale
@@ -150,7 +126,8 @@ class Estimation:
         if self._without_top is not None:
             return self._without_top.analysis(ddf)
         if ddf not in self._analyses:
-            solution = self._kenward_roger() if ddf == "kenward-roger" else self._satterthwaite()
+            effects = FixedEffects(self.fixed_part, self.point, float(self.components[-1]), self.experiment.centre)
+            solution = effects.kenward_roger() if ddf == "kenward-roger" else effects.satterthwaite(self.covariance)
             fit = self.fixed_part.fit
             terms = self.experiment.structure.fixed
             self._analyses[ddf] = Analysis(self.experiment, terms, fit, solution, np.nan, fit.df_resid)
@@ -172,51 +149,3 @@ class Estimation:
     @cached_property
     def _by_reml(self) -> Estimation:
         return Estimation(self.experiment, self.method, "reml", self.restricted, self.constraints)
-
-    @cached_property
-    def _unscaled(self) -> Array:
-        """``(X'V⁻¹X)⁻¹`` over the residual variance."""
-        return self.point.fit.fixed_columns[self.likelihood.products.random_size :]
-
-    def _satterthwaite(self) -> Solution:
-        part, scale = self.fixed_part, float(self.components[-1])
-        fit, form = part.fit, part.form(self._unscaled)
-        coefficients = fit.coefficients + part.basis @ self.point.fit.fixed
-        return Solution(fit.columns, coefficients, fit.factorization, fit.equations, form, scale, _Deferred(self))
-
-    def freedom(self, kind: type[Satterthwaite], component_covariance: Array) -> Satterthwaite:
-        part, scale = self.fixed_part, self.components[-1]
-        slopes = np.tensordot(self.random.mixing.T, covariance_slopes(self.point.fit), 1)
-        # The covariance is homogeneous in the components, which gives its derivative in the residual one.
-        last = self._unscaled - np.tensordot(self.point.ratios, slopes, 1)
-        forms = [part.form(slope) for slope in (*slopes, last)]
-        covariance = part.form(scale * self._unscaled)
-        return kind(part.fit, self.experiment.centre, covariance, forms, component_covariance)
-
-    def _kenward_roger(self) -> Solution:
-        """Their (1997) section 2: the covariance is enlarged for the error in the estimated variances."""
-        point, scale, mixing = self.point, float(self.components[-1]), self.random.mixing
-        curvature = point.expected_curvature()
-        covariance = point.covariance(curvature, scale, np.ones(len(point.ratios), bool))
-        to_ratios = np.column_stack([np.eye(len(point.ratios)), -point.ratios]) / scale
-        weights = mixing @ to_ratios @ covariance @ to_ratios.T @ mixing.T
-        extra = np.tensordot(weights, point.restricted_blocks.sandwiches(sensitivities(point.fit)), 2)
-        form = self.fixed_part.form(self._unscaled + extra + extra.T)
-        return replace(self._satterthwaite(), form=form, freedom=self.freedom(KenwardRoger, covariance))
-
-
-class _Deferred:
-    """Satterthwaite's degrees of freedom, not worked out until a test needs them."""
-
-    def __init__(self, estimation: Estimation) -> None:
-        self.estimation = estimation
-
-    @cached_property
-    def _freedom(self) -> Satterthwaite:
-        return self.estimation.freedom(Satterthwaite, self.estimation.component_covariance)
-
-    def each(self, functions: LinearFunctions) -> Array:
-        return self._freedom.each(functions)
-
-    def joint(self, functions: LinearFunctions) -> tuple[float, float]:
-        return self._freedom.joint(functions)

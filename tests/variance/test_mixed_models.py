@@ -1,5 +1,7 @@
 """Random terms: what is inferred from the layout, what is refused, and what is said."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -147,3 +149,11 @@ def test_an_interaction_of_single_observations_is_the_residual_for_means():
     with pytest.warns(no.DesignWarning, match="b:g has one observation"):
         means = fit("y ~ b * g", single, random="g").means("b")
     np.testing.assert_allclose(means, fit("y ~ b + g", single, random="g").means("b"))
+
+
+@pytest.mark.parametrize("vc", ["type3", "reml"])
+def test_a_mixed_fit_pickles_at_any_stage(vc):
+    result = fit("y ~ a + x + (1 | g)", vc=vc)
+    copies = [pickle.dumps(result), result.bse, pickle.dumps(result), result.summary(), pickle.dumps(result)][::2]
+    for copy in copies:
+        np.testing.assert_allclose(pickle.loads(copy).contrasts("a"), result.contrasts("a"))
