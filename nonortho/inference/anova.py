@@ -55,7 +55,7 @@ def wald_table(analysis: Analysis, kind: Kind, splits: Splits) -> pd.DataFrame:
     rows = {}
     for source in Table(analysis, kind).sources(splits):
         rows[source.label] = [source.df, np.nan, np.nan, np.nan]
-        question = source.question if source.gain is None else source.gain.question(analysis.fit, source.term)
+        question = source.as_question(analysis.fit).question
         if question is not None:
             test = wald_test(question, analysis.solution)
             rows[source.label][1:] = test.df_denom, test.fvalue, test.pvalue

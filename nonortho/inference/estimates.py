@@ -13,9 +13,8 @@ from nonortho.inference.multiplicity.adjust import ADJUSTMENTS, Family, adjusted
 from nonortho.inference.tester import ratio
 from nonortho.matrices import Array, Matrix, cross, row_norms
 from nonortho.solve.functions import LinearFunctions
-from nonortho.solve.rank import DEPENDENT, independent_columns
+from nonortho.solve.rank import DEPENDENT, gram_root, independent_columns
 from nonortho.solve.solution import Solution
-from nonortho.solve.triangles import solve_upper
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,7 @@ class Estimates:
         def rank() -> int:
             chosen = self.functions.take(rows)
             if len(chosen) > chosen.base.shape[0]:
-                gram = cross(chosen.mix, chosen.mix)
-                kept, upper = independent_columns(gram)
-                chosen = LinearFunctions(chosen.base, solve_upper(upper, gram[kept], transposed=True))
+                chosen = LinearFunctions(chosen.base, gram_root(cross(chosen.mix, chosen.mix)))
             return len(independent_columns(chosen.covariance(form))[0])
 
         def correlation() -> Array:

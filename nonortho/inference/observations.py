@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,16 @@ def row_functions(experiment: Experiment, columns: Columns, rows: Rows, part: sl
     return columns.at(levels, rows.numbers[part, :-1], len(rows.cell[part]))
 
 
+def row_functions_in_blocks(
+    experiment: Experiment, columns: Columns, rows: Rows
+) -> Iterator[tuple[slice, LinearFunctions]]:
+    for part in row_blocks(len(rows.cell), 4 * (len(columns.blocks) + rows.numbers.shape[1])):
+        yield part, row_functions(experiment, columns, rows, part)
+
+
 def fitted_values(experiment: Experiment, solution: Solution, rows: Rows) -> Array:
-    columns = solution.columns
-    blocks = row_blocks(len(rows.cell), 4 * (len(columns.blocks) + rows.numbers.shape[1]))
-    return np.concatenate([solution.estimate(row_functions(experiment, columns, rows, part)) for part in blocks])
+    blocks = row_functions_in_blocks(experiment, solution.columns, rows)
+    return np.concatenate([solution.estimate(functions) for _, functions in blocks])
 
 
 def predict(experiment: Experiment, solution: Solution, new: Any) -> pd.Series:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from nonortho.errors import DataError, NonorthoError, warn
 from nonortho.inference.hypotheses.sources import read_type
-from nonortho.inference.observations import row_functions
+from nonortho.inference.observations import row_functions_in_blocks
 from nonortho.inference.tester import f_tail, ratio
 from nonortho.interop.conversion import from_statsmodels
-from nonortho.matrices import Array, row_blocks
+from nonortho.matrices import Array
 from nonortho.results import LinearModelResults
 
 _ROUNDING = 1e-6
@@ -112,8 +112,8 @@ def _check_nested(small: LinearModelResults, large: LinearModelResults) -> None:
 def _on_rows(results: LinearModelResults, coefficients: Array) -> Array:
     experiment, columns = results._estimation.experiment, results._estimation.full.fit.columns
     rows = experiment.rows("Comparing models")
-    blocks = row_blocks(len(rows.cell), 4 * len(columns.blocks))
-    return np.concatenate([row_functions(experiment, columns, rows, part).base @ coefficients for part in blocks])
+    blocks = row_functions_in_blocks(experiment, columns, rows)
+    return np.concatenate([functions.base @ coefficients for _, functions in blocks])
 
 
 def _distance(results: LinearModelResults, member: Array, weights: Array) -> float:
@@ -122,7 +122,7 @@ def _distance(results: LinearModelResults, member: Array, weights: Array) -> flo
     rows, coefficients = experiment.rows("Comparing models"), fit.coefficients
     for _ in range(2):
         left = weights * (member - _on_rows(results, coefficients))
-        blocks = row_blocks(len(rows.cell), 4 * len(fit.columns.blocks))
-        totals = sum(row_functions(experiment, fit.columns, rows, part).base.T @ left[part] for part in blocks)
+        blocks = row_functions_in_blocks(experiment, fit.columns, rows)
+        totals = sum(functions.base.T @ left[part] for part, functions in blocks)
         coefficients = coefficients + fit.form.solve(np.asarray(totals)[None])[:, 0]
     return float(np.sqrt(weights @ (member - _on_rows(results, coefficients)) ** 2))

@@ -15,7 +15,6 @@ from nonortho.solve.cls import orthogonalize
 from nonortho.solve.columns import Columns, Slots
 from nonortho.solve.constraints import CellEquations, Constrained, impose
 from nonortho.solve.factorization import Factorization
-from nonortho.solve.functions import LinearFunctions
 from nonortho.solve.solution import ResidualFreedom, Solution
 
 # Rows times columns squared, at which the two solvers take equally long: see benchmarks/solvers.py.
@@ -107,7 +106,3 @@ class LeastSquares:
         scale = self.ssr / self.df_resid if self.df_resid else np.nan
         freedom = ResidualFreedom(self.df_resid)
         return Solution(self.columns, self.coefficients, self.factorization, self.equations, self.form, scale, freedom)
-
-    def representer(self, functions: LinearFunctions) -> Array:
-        """Weights on the reduced rows, a column for each function, that give its estimate from the response."""
-        return np.asarray(self.columns.matrix() @ self.form.solve(functions.matrix))

@@ -62,6 +62,12 @@ def independent_columns(gram: Array, lengths: Array | None = None, rank: int | N
     return kept, upper * lengths[kept]
 
 
+def gram_root(gram: Array) -> Array:
+    """As few rows as the rank, with these cross-products."""
+    kept, upper = independent_columns(gram)
+    return solve_upper(upper, gram[kept], transposed=True)
+
+
 def qr_columns(matrix: Array) -> tuple[Array, Array, Array]:
     """Independent columns of a scaled matrix, the others, and the rows of R with its columns in that order."""
     if not matrix.size:

@@ -53,12 +53,11 @@ def combine(estimation: Estimation, stated: Any) -> Combined:
     full, expected = estimation.full, estimation.analysis().solution
     read = read_stated(estimation.experiment, stated, as_equations=False)
     functions, texts, constants = estimable_functions(full, read), read.equations.texts, -read.equations.values
+    expectations, unit = read.functions(expected.columns), np.eye(len(texts))
     for row in range(1, len(texts)):
-        gap = np.eye(len(texts))[[row]] - np.eye(len(texts))[[0]]
+        gap = unit[[row]] - unit[[0]]
         try:
-            differs = len(
-                independent(Question(read.functions(expected.columns).combine(gap), -gap @ constants), expected)
-            )
+            differs = len(independent(Question(expectations.combine(gap), -gap @ constants), expected))
         except ContradictionError:
             differs = True
         if differs:
@@ -68,11 +67,7 @@ def combine(estimation: Estimation, stated: Any) -> Combined:
             )
 
     estimators = estimator_rows(full) @ full.fit.form.solve(functions.matrix)
-    variances, random = estimation.components.clip(0), estimation.random
-    covariance = variances[-1] * estimators.T @ estimators
-    for weight, grouping in zip(random.mixing @ variances[:-1], random.groupings, strict=True):
-        totals = grouping.matrix.T @ estimators
-        covariance += weight * totals.T @ totals
+    covariance = estimation.random.covariance_of(estimators, estimation.components.clip(0))
     # W⁻¹1 / 1'W⁻¹1. An estimate that is a mix of the others adds nothing, and gets no weight.
     kept, upper = independent_columns(covariance)
     if not len(kept):

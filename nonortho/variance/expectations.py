@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -56,15 +56,15 @@ class Expectations:
 
     def mean_square(self, source: Source) -> MeanSquare:
         if not source.df > 0:
-            return MeanSquare(source, Projection([], 0), np.full(len(self.random.terms) + 1, np.nan))
+            return MeanSquare(source, Projection([]), np.full(len(self.random.terms) + 1, np.nan))
         if source.gain is not None and self.analysis.fit.equations is None:
             signed = ((1, source.gain.large), (-1, source.gain.small))
             parts = [(sign, basis) for sign, fit in signed for basis in self._fit_bases(fit)]
         else:
-            source = self._as_question(source)
+            source = source.as_question(self.analysis.fit)
             assert source.question is not None
             parts = [(1, question_basis(self.analysis, source.question)[0])]
-        projection = Projection(parts, source.df)
+        projection = Projection(parts)
         return MeanSquare(source, projection, np.append(projection.traces(self.random) / source.df, 1.0))
 
     def _fit_bases(self, fit: LeastSquares) -> list[Basis]:
@@ -73,16 +73,11 @@ class Expectations:
             self._bases[key] = fit_bases(fit)
         return self._bases[key]
 
-    def _as_question(self, source: Source) -> Source:
-        if source.gain is None:
-            return source
-        return replace(source, gain=None, question=source.gain.question(self.analysis.fit, source.term))
-
     def _obeying(self, table: Table, source: Source) -> Source:
         """Constraints bind the expectations, so a fixed row keeps only the directions that they leave free."""
         if self.constrained is None or source.term.random or not source.df > 0:
             return source
-        question = self._as_question(source).question
+        question = source.as_question(self.analysis.fit).question
         assert question is not None
         basis, weights = question_basis(self.analysis, question)
         part = self.constrained
@@ -126,7 +121,7 @@ class Expectations:
     @property
     def residual(self) -> MeanSquare:
         source = Source(RESIDUAL, Term(RESIDUAL), self.analysis.df_resid, self.analysis.ssr)
-        return MeanSquare(source, Projection([], source.df), np.append(np.zeros(len(self.random.terms)), 1.0))
+        return MeanSquare(source, Projection([]), np.append(np.zeros(len(self.random.terms)), 1.0))
 
     def covariance(self, rows: Sequence[MeanSquare], components: Array) -> Array:
         """``2 tr(Q₁VQ₂V)`` for each pair of sums of squares. The residual's is independent of all others."""

@@ -23,6 +23,14 @@ class RandomTerms:
     groupings: list[Grouping]
     mixing: Array  # G_t = Σ mixing[u, t] Z_u Z_u'
 
+    def covariance_of(self, vectors: Array, components: Array) -> Array:
+        """``A'VA`` for columns A on the reduced rows. The residual's component is the last."""
+        covariance = components[-1] * vectors.T @ vectors
+        for weight, grouping in zip(self.mixing @ components[:-1], self.groupings, strict=True):
+            totals = grouping.matrix.T @ vectors
+            covariance += weight * totals.T @ totals
+        return covariance
+
 
 def random_terms(experiment: Experiment, restricted: bool) -> RandomTerms:
     cells, terms = experiment.cells, experiment.structure.random

@@ -61,11 +61,7 @@ def ss_moments(
     squares = [_mean_square(estimation, row, kind, number) for number, row in enumerate(listed, 1)]
     pulls = np.column_stack([_pull(estimation, row) for row in squares])  # Q μ
 
-    random = estimation.random
-    spread = variances[-1] * pulls.T @ pulls
-    for weight, grouping in zip(random.mixing @ variances[:-1], random.groupings, strict=True):
-        totals = grouping.matrix.T @ pulls
-        spread += weight * totals.T @ totals
+    spread = estimation.random.covariance_of(pulls, variances)
     mean = [row.source.df * row.coefficients @ variances if row.source.df else 0.0 for row in squares]
     covariance = estimation.expectations.covariance(squares, variances) + 4 * spread
     labels = [row.source.label for row in squares]

@@ -112,7 +112,6 @@ def question_basis(analysis: Analysis, question: Question) -> tuple[Basis, Array
 @dataclass(frozen=True, eq=False)
 class Projection:
     parts: Sequence[tuple[int, Basis]]
-    df: float
 
     def traces(self, random: RandomTerms) -> Array:
         """``tr(Q G_t)`` for each random term."""

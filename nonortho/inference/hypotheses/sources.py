@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import numbers
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from nonortho.inference.hypotheses.type3 import type3
 from nonortho.inference.hypotheses.type4 import type4
 from nonortho.inference.tester import Question, independent, wald_sum_sq
 from nonortho.progress import progress
+from nonortho.solve.least_squares import LeastSquares
 from nonortho.solve.rank import ContradictionError
 
 TYPE_NAMES = {1: "I", 2: "II", 3: "III", 4: "IV", "fraction": "fraction"}
@@ -38,6 +39,10 @@ class Source:
     sum_sq: float
     gain: Gain | None = None
     question: Question | None = None
+
+    def as_question(self, whole: LeastSquares) -> Source:
+        """The same row, with a comparison of fits restated as equations for the whole model."""
+        return self if self.gain is None else replace(self, gain=None, question=self.gain.question(whole, self.term))
 
 
 def read_type(typ: object) -> Kind:

@@ -11,9 +11,9 @@ import numpy as np
 from nonortho.errors import check_dense
 from nonortho.inference.hypotheses.containment import Containment
 from nonortho.inference.tester import Question
-from nonortho.matrices import Array, Matrix, by_rows, compact, cross, hstack, identity
+from nonortho.matrices import Array, Matrix, by_rows, compact, cross, hstack
 from nonortho.solve.functions import LinearFunctions
-from nonortho.solve.rank import independent_columns
+from nonortho.solve.rank import gram_root, independent_columns
 from nonortho.solve.triangles import cholesky, solve_gram, solve_upper
 
 
@@ -68,8 +68,4 @@ def _least_norm(space: Containment, own: Matrix) -> tuple[Matrix, Array]:
 
 def _narrowed(matrix: Matrix) -> Matrix:
     """A matrix with the same ``BB'`` and no more columns than rows, as many-factor models need."""
-    if matrix.shape[1] <= matrix.shape[0]:
-        return matrix
-    outer = cross(matrix.T, matrix.T)
-    kept, upper = independent_columns(outer)
-    return solve_upper(upper, outer[kept], transposed=True).T if len(kept) else identity(len(outer))[:, :0]
+    return matrix if matrix.shape[1] <= matrix.shape[0] else gram_root(cross(matrix.T, matrix.T)).T

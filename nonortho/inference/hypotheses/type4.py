@@ -60,15 +60,16 @@ def _least_norm(system: Array, wanted: Array) -> Array | None:
 
 def is_unique(space: Containment) -> bool:
     """Whether other orders of the levels give the same Type IV hypothesis."""
+    if space.is_complete or not space.is_contained:
+        return True
     given, scale = type4(space), space.fit.columns.scale
 
     def same(other: Question) -> bool:
         both = np.vstack([given.functions.matrix, other.functions.matrix]) / scale
         return len(columns_in_order(both.T, 100 * DEPENDENT)[0]) == len(given)
 
-    if space.is_complete or not space.is_contained or not len(given):
-        return True
-    return all(same(type4(space, order)) for order in itertools.islice(_other_orders(space), _ORDERS_TRIED))
+    orders = itertools.islice(_other_orders(space), _ORDERS_TRIED)
+    return not len(given) or all(same(type4(space, order)) for order in orders)
 
 
 def _other_orders(space: Containment) -> Iterator[Array]:
