@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -157,3 +158,16 @@ def test_a_mixed_fit_pickles_at_any_stage(vc):
     copies = [pickle.dumps(result), result.bse, pickle.dumps(result), result.summary(), pickle.dumps(result)][::2]
     for copy in copies:
         np.testing.assert_allclose(pickle.loads(copy).contrasts("a"), result.contrasts("a"))
+
+
+def test_an_error_that_is_not_positive_gives_no_test():
+    data = pd.DataFrame(np.indices((2, 2, 2, 2)).reshape(4, -1).T, columns=list("abcr"))
+    data["y"] = (-1.0) ** (data.a + data.b + data.c) + data.r
+    with pytest.warns(no.DesignWarning, match=r"error for C\(a\), .* is not positive"):
+        row = fit("y ~ C(a) * b * c", data, random=["b", "c"]).anova().iloc[0]
+    assert np.isnan(row.F) and row.error_term == "MS(C(a):b) + MS(C(a):c) - MS(C(a):b:c)"
+
+
+def test_a_summary_keeps_labels_as_text_in_html():
+    html = fit("y ~ a + (1 | g)", DATA.replace({"a1": "a1<i>"})).summary().as_html()
+    assert "a1&lt;i&gt;" in html and "<i>" not in html
